@@ -1,0 +1,52 @@
+"""Small HTML tables for notebook displays, and progress bars."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import fields, is_dataclass
+from html import escape
+from typing import Any
+
+
+def text(value: Any) -> str:
+    """A short form of a value that is the same in every process (no memory addresses)."""
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    if callable(value):
+        return f"function {getattr(value, '__name__', type(value).__name__)}"
+    if is_dataclass(value):
+        parts = ", ".join(text(getattr(value, field.name)) for field in fields(value))
+        return f"{type(value).__name__}({parts})"
+    return str(value)
+
+
+def table(title: str, rows: Iterable[Sequence[Any]], header: Sequence[str] = ()) -> str:
+    """An HTML table under a title."""
+
+    def row(tag: str, cells: Sequence[Any]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(text(c))}</{tag}>" for c in cells) + "</tr>"
+
+    head = f"<thead>{row('th', header)}</thead>" if header else ""
+    body = "".join(row("td", cells) for cells in rows)
+    return f"<p><b>{escape(title)}</b></p><table>{head}<tbody>{body}</tbody></table>"
+
+
+def in_live_notebook() -> bool:
+    """Whether a person is running this cell. papermill and nbval do not accept keyboard input."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if not hasattr(shell, "kernel"):
+        return False
+    return bool(shell.kernel.get_parent().get("content", {}).get("allow_stdin"))  # type: ignore
+
+
+def progress_bar(total: int, unit: str, show: bool | None) -> Any:
+    """A bar. By default it appears after a second, in a terminal or a live notebook only."""
+    if in_live_notebook():
+        from tqdm.auto import tqdm
+
+        disable = show is False
+    else:
+        from tqdm import tqdm  # type: ignore
+
+        disable = None if show is None else not show  # type: ignore
+    delay = 0 if show else 1
+    return tqdm(total=total, unit=unit, unit_scale=total > 1e4, disable=disable, delay=delay)

@@ -1,0 +1,113 @@
+"""Arithmetic formulas such as ``"4/L^2 * x * (L - x)"``, interpreted node by node, never run."""
+
+import ast
+import difflib
+from collections.abc import Callable, Mapping
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+
+MAX_LENGTH = 2000
+MAX_DEPTH = 100
+
+_CONSTANTS = {"pi": np.pi, "e": np.e}
+_UNARY = "sin cos tan sinh cosh tanh arcsin arccos arctan exp log log10 sqrt abs sign floor ceil"
+#: name -> (function, number of arguments)
+_FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+    **{name: (getattr(np, name), 1) for name in _UNARY.split()},
+    **{f"a{name}": (getattr(np, f"arc{name}"), 1) for name in ("sin", "cos", "tan")},
+    **dict.fromkeys(("min", "minimum"), (np.minimum, 2)),
+    **dict.fromkeys(("max", "maximum"), (np.maximum, 2)),
+    "ln": (np.log, 1),
+    "where": (np.where, 3),
+}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Mod: np.mod,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+    ast.And: np.logical_and,
+    ast.BitAnd: np.logical_and,
+    ast.Or: np.logical_or,
+    ast.BitOr: np.logical_or,
+    ast.Not: np.logical_not,
+}
+
+
+def variables_of(text: str) -> set[str]:
+    """The names in a formula that are neither functions nor constants."""
+    names = {node.id for node in ast.walk(_parse(text)) if isinstance(node, ast.Name)}
+    return names - set(_FUNCTIONS) - set(_CONSTANTS)
+
+
+def calculate(text: str, variables: Mapping[str, Any]) -> Any:
+    """The value of a formula. A comparison gives 1 or 0; an undefined value gives nan."""
+    with np.errstate(all="ignore"):
+        return _value(_parse(text), {**_CONSTANTS, **variables}, 0)
+
+
+@lru_cache(maxsize=256)
+def _parse(text: str) -> ast.expr:
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"the limit is {MAX_LENGTH} characters; use a Python function")
+    source = " ".join(text.replace("^", "**").replace("−", "-").split())
+    try:
+        return ast.parse(source, mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        comma = ", and decimals with a point, not a decimal comma" if "," in text else ""
+        raise ValueError(f"close every bracket, write products as 2*x{comma}") from None
+
+
+def _value(node: ast.expr, names: Mapping[str, Any], depth: int) -> Any:
+    if depth > MAX_DEPTH:
+        raise ValueError(f"the limit is {MAX_DEPTH} nested operations; use a Python function")
+
+    def of(child: ast.expr) -> Any:
+        return np.asarray(_value(child, names, depth + 1), dtype=float)
+
+    match node:
+        case ast.Constant(value=int() | float() as value):
+            return float(value) if value < 1e308 else np.inf
+        case ast.Name(id=name) if name in names:
+            return names[name]
+        case ast.Name(id=name):
+            raise ValueError(f"{name!r} is unknown; the names are {', '.join(sorted(names))}")
+        case ast.UnaryOp(op=op) if type(op) in _OPERATORS:
+            return _OPERATORS[type(op)](of(node.operand))
+        case ast.BinOp(op=op) if type(op) in _OPERATORS:
+            return _OPERATORS[type(op)](of(node.left), of(node.right))
+        case ast.BoolOp(op=op):
+            return reduce(_OPERATORS[type(op)], map(of, node.values))
+        case ast.Compare(ops=ops) if all(type(op) in _OPERATORS for op in ops):
+            terms = [of(term) for term in (node.left, *node.comparators)]
+            tests = (_OPERATORS[type(op)](*terms[i : i + 2]) for i, op in enumerate(ops))
+            return reduce(np.logical_and, tests)
+        case ast.IfExp():
+            return np.where(of(node.test), of(node.body), of(node.orelse))
+        case ast.Call(func=ast.Name(id=name), keywords=[]):
+            return _function(name, len(node.args))(*map(of, node.args))
+        case ast.Tuple():
+            raise ValueError("write decimals with a point, not a decimal comma")
+    raise ValueError("only arithmetic, comparisons and plain functions like sin(x) are allowed")
+
+
+def _function(name: str, arguments: int) -> Callable[..., Any]:
+    if name not in _FUNCTIONS:
+        choices = difflib.get_close_matches(name.lower(), _FUNCTIONS, n=1) or list(_FUNCTIONS)
+        raise ValueError(f"{name!r} is not a function; try {', '.join(choices)}")
+    function, expected = _FUNCTIONS[name]
+    if arguments != expected:
+        comma = " (a decimal comma?)" if arguments > expected else ""
+        raise ValueError(f"{name} takes {expected} argument(s), not {arguments}{comma}")
+    return function

@@ -1,0 +1,295 @@
+"""The compiled time loop. `scheme.py` states the step; `assembly.py` the nodes and links.
+
+Two devices keep the arithmetic in range:
+
+- The stored state is the true one divided by a power of two, renewed as it decays. This is exact,
+  and gives the logarithm of an energy far below the smallest float.
+- Every increment gains `FLOOR`, a hundred orders of magnitude below rounding. The quiet region
+  ahead of a wave then holds no subnormal numbers, which many processors handle slowly.
+
+Indices are unsigned (hence `ONE`): numba otherwise checks each for wrapping round from the end,
+which prevents vector instructions and costs a factor of five.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from ._typing import Array
+
+FLOOR = 2.0**-400
+RESCALE_EVERY = 64
+ONE = np.uint64(1)
+Index = Any
+
+#: Kinds of stretch: a stencil with one weight, a stencil with many, or a tridiagonal solve.
+UNIFORM, VARYING, COUPLED = range(3)
+
+#: Columns of a record: the energy is ENERGY * 4**EXPONENT; the rest are true values.
+ENERGY, EXPONENT, DISSIPATED, WORK, L2, H1 = range(6)
+#: The ledger holds running totals in the same places, and the rod's rigid shift in this one.
+SHIFT = 0
+
+
+class Chain(NamedTuple):
+    """The coefficients of a step, per node or per link."""
+
+    theta: float
+    floating: bool
+    volume: Array
+    m: Array  #: mass / dt^2
+    g: Array  #: friction / dt
+    k: Array  #: stiffness
+    d: Array  #: viscosity / dt
+    stretches: Array  #: rows (start, stop, kind), unsigned
+    pivot: Array  #: 1 / pivots of A
+    below: Array  #: -A[i, i - 1] / pivot
+    above: Array  #: -A[i, i + 1] / pivot
+
+
+def _compiled(*fastmath: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        options = {"fastmath": {"contract", *fastmath}, "error_model": "numpy", "nogil": True}
+        # No kernel allocates, and counting references to arrays would cost more than a small step.
+        options.update(_nrt=False, forceinline=function.__name__.startswith("_"))
+        try:
+            return numba.njit(cache=True, **options)(function)  # type: ignore
+        except RuntimeError:  # no writable folder for the cache
+            return numba.njit(**options)(function)  # type: ignore
+
+    return decorate
+
+
+@_compiled()
+def factorise(chain: Chain, c: Array) -> None:
+    """Fill in the factors of A, whose link weights are c, eliminating from both ends inward."""
+    for stretch in chain.stretches:
+        start, stop = np.int64(stretch[0]), np.int64(stretch[1])
+        middle = (start + stop) // 2
+        for row in range(stop - start):
+            i = start + row if start + row < middle else stop - 1 - (start + row - middle)
+            diagonal = chain.m[i] + chain.g[i] / 2 + c[i - 1] + c[i]
+            if i <= middle:
+                diagonal -= c[i - 1] * chain.above[i - 1]
+            if i >= middle:
+                diagonal -= c[i] * chain.below[i + 1]
+            chain.pivot[i] = 1 / diagonal
+            chain.below[i], chain.above[i] = c[i - 1] / diagonal, c[i] / diagonal
+
+
+@_compiled()
+def _uniform(
+    u: Array, w: Array, ahead: Array, weight: float, start: Index, stop: Index, floor: float
+) -> None:
+    """The explicit update of W and U+ in a uniform, undamped stretch."""
+    for i in range(start, stop):
+        w[i] = new = w[i] + (weight * ((u[i + ONE] - u[i]) - (u[i] - u[i - ONE])) + floor)
+        ahead[i] = u[i] + new
+
+
+@_compiled()
+def _varying(
+    u: Array, w: Array, ahead: Array, k: Array, pivot: Array, start: Index, stop: Index, floor: float
+) -> None:
+    """Likewise where the coefficients vary."""
+    for i in range(start, stop):
+        force = k[i] * (u[i + ONE] - u[i]) - k[i - ONE] * (u[i] - u[i - ONE])
+        w[i] = new = w[i] + (pivot[i] * force + floor)
+        ahead[i] = u[i] + new
+
+
+@_compiled()
+def _residual(
+    u: Array, w: Array, z: Array, k: Array, d: Array, g: Array, pivot: Array,
+    start: Index, stop: Index, floor: float,
+) -> None:  # fmt: skip
+    """z = -(K U + D W / dt) / pivots."""
+    for i in range(start, stop):
+        right = k[i] * (u[i + ONE] - u[i]) + d[i] * (w[i + ONE] - w[i])
+        left = k[i - ONE] * (u[i] - u[i - ONE]) + d[i - ONE] * (w[i] - w[i - ONE])
+        z[i] = pivot[i] * (right - left - g[i] * w[i]) + floor
+
+
+@_compiled()
+def _sweep(z: Array, below: Array, above: Array, start: Index, stop: Index) -> None:
+    """Solve for z in place. Each row waits for the last, so two chains run side by side."""
+    middle, rows = (start + stop) >> ONE, (stop - start - ONE) >> ONE
+    even = start + rows < middle  # then the upper half has one row more
+    if even:
+        z[start] += below[start] * z[start - ONE]
+    top, bottom = z[middle - rows - ONE], z[stop]
+    for r in range(rows):
+        i, j = middle - rows + r, middle + rows - r
+        z[i] = top = z[i] + below[i] * top
+        z[j] = bottom = z[j] + above[j] * bottom
+    z[middle] = top = bottom = z[middle] + below[middle] * top + above[middle] * bottom
+    for r in range(rows):
+        i, j = middle - ONE - r, middle + ONE + r
+        z[i] = top = z[i] + above[i] * top
+        z[j] = bottom = z[j] + below[j] * bottom
+    if even:
+        z[start] += above[start] * top
+
+
+@_compiled("reassoc")
+def _loss(w: Array, z: Array, d: Array, g: Array, start: Index, stop: Index) -> float:
+    """dt V.D.V over a stretch and the links at its ends, where dt V = W + Z / 2."""
+    before = start - ONE
+    total = d[before] * (w[start] - w[before] + (z[start] - z[before]) / 2) ** 2
+    for i in range(start, stop):
+        v = w[i] + z[i] / 2
+        total += d[i] * (w[i + ONE] + z[i + ONE] / 2 - v) ** 2 + g[i] * v * v
+    return total
+
+
+@_compiled()
+def _accept(u: Array, w: Array, ahead: Array, z: Array, start: Index, stop: Index) -> None:
+    """W += Z, and U+ = U + W."""
+    for i in range(start, stop):
+        w[i] = new = w[i] + z[i]
+        ahead[i] = u[i] + new
+
+
+@_compiled()
+def _look_ahead(u: Array, w: Array, ahead: Array) -> None:
+    for i in range(len(u)):
+        ahead[i] = u[i] + w[i]
+
+
+@_compiled()
+def _drive(chain: Chain, u: Array, w: Array, ahead: Array, z: Array, ledger: Array) -> None:
+    """Move the walls, booking the work of the force that each needs to follow its path."""
+    for wall, node in ((0, 1), (len(u) - 1, len(u) - 2)):
+        link, v = min(wall, node), w[wall] + z[wall] / 2
+        du, dw, dz = u[wall] - u[node], w[wall] - w[node], z[wall] - z[node]
+        stress = chain.k[link] * (du + chain.theta * dz) + chain.d[link] * (dw + dz / 2)
+        ledger[WORK] += v * (chain.m[wall] * z[wall] + chain.g[wall] * v + stress)
+        ledger[DISSIPATED] += chain.g[wall] * v * v
+        w[wall] += z[wall]
+        ahead[wall] = u[wall] + w[wall]
+
+
+@_compiled("reassoc")
+def _size(u: Array, w: Array) -> float:
+    total = 0.0
+    for i in range(ONE, np.uint64(len(u) - 1)):
+        total += abs(u[i]) + abs(w[i])
+    return total
+
+
+@_compiled()
+def _unit(exponent: float) -> float:
+    """2**exponent, which may underflow to zero."""
+    return math.ldexp(1.0, int(max(exponent, -5000.0)))
+
+
+@_compiled()
+def _rescale(u: Array, w: Array, size: float) -> int:
+    """Bring a state back to order one if it has strayed. Returns the power of two taken out."""
+    if size == 0 or 1e-6 < size < 1e6:
+        return 0
+    exponent = int(math.log2(size))
+    for i in range(len(u)):
+        u[i], w[i] = math.ldexp(u[i], -exponent), math.ldexp(w[i], -exponent)
+    return exponent
+
+
+@_compiled()
+def _recentre(u: Array, ledger: Array) -> None:
+    """Take out the rigid shift of a floating rod, whose rounding would hide a decaying motion."""
+    shift = u[1]
+    ledger[SHIFT] += shift * _unit(ledger[EXPONENT])
+    for i in range(1, len(u) - 1):
+        u[i] -= shift
+
+
+@_compiled("reassoc")
+def _measure(chain: Chain, u: Array, w: Array, exponent: float, shift: float, out: Array) -> None:
+    """The discrete energy and the norms of a state."""
+    m, k, volume, theta = chain.m, chain.k, chain.volume, chain.theta
+    unit = _unit(exponent)
+    inner, outer = (1.0, unit) if shift == 0 else (unit, 1.0)
+    energy, l2, h1 = m[-1] * w[-1] ** 2, volume[-1] * (inner * u[-1] + shift) ** 2, 0.0
+    for i in range(np.uint64(len(k))):
+        du, dw = u[i + ONE] - u[i], w[i + ONE] - w[i]
+        energy += m[i] * w[i] ** 2 + k[i] * (du * (du + dw) + theta * dw * dw)
+        l2 += volume[i] * (inner * u[i] + shift) ** 2
+        h1 += k[i] * du * du
+    out[ENERGY], out[EXPONENT] = energy / 2, exponent
+    out[L2], out[H1] = outer * math.sqrt(l2), unit * math.sqrt(h1)
+
+
+@_compiled()
+def measure_rows(chain: Chain, states: Array, exponents: Array, rows: Array, records: Array) -> None:
+    """Rescale each state (U, W) of a batch; record it in the given row unless that is -1."""
+    n = len(chain.m)
+    for j in range(len(states)):
+        u, w = states[j, :n], states[j, n:]
+        exponents[j] += _rescale(u, w, _size(u, w))
+        if rows[j] >= 0:
+            _measure(chain, u, w, exponents[j], 0.0, records[rows[j]])
+
+
+@_compiled()
+def march(
+    chain: Chain, state: Array, ledger: Array, first: int, last: int,
+    walls: Array, loads: Array,
+    sample_at: Array, records: Array, snapshot_at: Array, profiles: Array,
+) -> None:  # fmt: skip
+    """Make the states n = first, ..., last - 1, recording those in `sample_at` and `snapshot_at`.
+
+    Row n - first of `walls` holds the walls' W, and of `loads` F; no rows means no such forcing.
+    The rows of `state` are U, W, U+ and Z; the first two carry over from call to call.
+    """
+    k, d, g, pivot, stretches = chain.k, chain.d, chain.g, chain.pivot, chain.stretches
+    below, above, forced = chain.below, chain.above, len(walls) > 0
+    u, w, ahead, z = state[0], state[1], state[2], state[3]
+    z[0] = z[-1] = 0
+    _look_ahead(u, w, ahead)
+    floor, unit, sample, snapshot = FLOOR, 1.0, 0, 0
+    for n in range(first, last):
+        if not forced and (n - first) % RESCALE_EVERY == 0:
+            if chain.floating:
+                _recentre(u, ledger)
+            size = _size(u, w)
+            taken = _rescale(u, w, size)
+            if taken or chain.floating:
+                ledger[EXPONENT] += taken
+                _look_ahead(u, w, ahead)
+            floor, unit = FLOOR if size > 0 else 0.0, _unit(ledger[EXPONENT])
+        if n > 0:
+            u, ahead = ahead, u
+            if forced:
+                z[0], z[-1] = walls[n - first, 0] - w[0], walls[n - first, 1] - w[-1]
+            for s in range(len(stretches)):
+                start, stop, kind = stretches[s, 0], stretches[s, 1], stretches[s, 2]
+                if kind == UNIFORM:
+                    _uniform(u, w, ahead, k[start] * pivot[start], start, stop, floor)
+                elif kind == VARYING:
+                    _varying(u, w, ahead, k, pivot, start, stop, floor)
+                else:
+                    _residual(u, w, z, k, d, g, pivot, start, stop, floor)
+                    if len(loads):
+                        for j in range(start, stop):
+                            z[j] += pivot[j] * loads[n - first, j]
+                    _sweep(z, below, above, start, stop)
+                    ledger[DISSIPATED] += _loss(w, z, d, g, start, stop) * unit * unit
+                    if len(loads):
+                        for j in range(start, stop):
+                            ledger[WORK] += loads[n - first, j] * (w[j] + z[j] / 2)
+                    if forced:
+                        _drive(chain, u, w, ahead, z, ledger)
+                    _accept(u, w, ahead, z, start, stop)
+        if sample < len(sample_at) and sample_at[sample] == n:
+            _measure(chain, u, w, ledger[EXPONENT], ledger[SHIFT], records[sample])
+            records[sample, DISSIPATED], records[sample, WORK] = ledger[DISSIPATED], ledger[WORK]
+            sample += 1
+        if snapshot < len(snapshot_at) and snapshot_at[snapshot] == n:
+            for i in range(len(u) - 2):
+                profiles[snapshot, i] = u[i + 1] * unit + ledger[SHIFT]
+            snapshot += 1
+    for i in range(len(u)):
+        state[0, i] = u[i]
