@@ -1,4 +1,4 @@
-"""Fit the two laws of decay, E ~ exp(-omega t) and E ~ t^-alpha, and say which one holds."""
+"""Measures of decay: the two laws E ~ exp(-omega t) and E ~ t^-alpha, and a decay time."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -77,6 +77,22 @@ def fit_decay(run: Any, energy: Any = None, *, window: Any = None) -> DecayFit:
         power_intercept=power_intercept,
         window=(float(max(span[0], t.min())), float(min(span[1], t.max()))),
     )
+
+
+def time_to_lose(run: Any, energy: Any = None, *, fraction: Any = 0.999) -> float:
+    """When a run, or arrays `(t, energy)`, first loses a fraction of its initial energy.
+
+    ln E is interpolated between samples. The result is inf if that does not happen by the end.
+    """
+    t, log_energy = _series(run, energy)
+    if not np.isfinite(log_energy[0]):
+        raise ValueError("the initial energy is not positive: there is nothing to lose")
+    target = log_energy[0] + np.log1p(-inputs.fraction("fraction", fraction))
+    if not (below := log_energy <= target).any():
+        return np.inf
+    before, after = below.argmax() - 1, below.argmax()
+    part = (log_energy[before] - target) / (log_energy[before] - log_energy[after])
+    return float(t[before] + part * (t[after] - t[before]))
 
 
 def _series(run: Any, energy: Any) -> tuple[Array, Array]:

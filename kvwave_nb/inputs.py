@@ -186,5 +186,6 @@ def _call(name: str, function: Callable[..., Any], points: dict[str, Array]) -> 
                 raise TypeError("the value is complex")
             return result.astype(float)
         except Exception as error:
-            remedy = f"it must take ({', '.join(points)}) and return one real number"
-            raise bad(name, function, f"{type(error).__name__}: {error}; {remedy}") from error
+            cause = f"{type(error).__name__}: {error}"
+            remedy = f"give a function that takes ({', '.join(points)}) and returns a real number"
+            raise bad(name, function, f"{cause}; {remedy}") from error

@@ -1,0 +1,199 @@
+"""The experiments of Gerbi, Nasser and Wehbe (arXiv:2502.19947), and the rates they print."""
+
+import textwrap
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import inputs, parameters
+from ._typing import Array, Field
+from .assembly import assemble
+from .decay import DecayFit, fit_decay
+from .mesh import make_grid
+from .problem import Layer, Problem
+from .run import Run
+from .scheme import choose_steps, steps_for
+from .solver import solve
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: The paper shows the energy up to this time in a panel of its own.
+EARLY = 100.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """Elastic, viscoelastic and elastic layers that meet at alpha and beta, and how to run them."""
+
+    c1_sq: float = 1.0
+    c2_sq: float = 1.0
+    c3_sq: float = 1.0
+    delta: float = 1.0
+    L: float = 3.0
+    alpha: float = 1.0
+    beta: float = 2.0
+    cells: int | tuple[int, ...] = (20, 10, 20)
+    T: float = 10_000.0
+    steps: int | None = None  #: None: the paper's rule, dt = min(h) / max(C)
+    scheme: str = "explicit"
+    u0: Field = "4/L^2 * x * (L - x)"
+    v0: Field = "-4/L^2 * x * (L - x)"
+
+    def __post_init__(self) -> None:
+        for name, value in parameters.read(vars(self)).items():
+            object.__setattr__(self, name, value)
+        if self.alpha >= self.beta:
+            raise inputs.bad("alpha", self.alpha, f"it must be less than beta = {self.beta:g}")
+        if self.beta >= self.L:
+            raise inputs.bad("beta", self.beta, f"it must be less than L = {self.L:g}")
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> "Setup":
+        """The set-up in a notebook's parameters; any others are ignored."""
+        return cls(**{f.name: values[f.name] for f in fields(cls) if f.name in values})
+
+    def but(self, **changes: Any) -> "Setup":
+        """A copy with some values changed."""
+        return replace(self, **changes)
+
+    @property
+    def problem(self) -> Problem:
+        """The continuous problem."""
+        layers = [
+            Layer(self.alpha, self.c1_sq),
+            Layer(self.beta - self.alpha, self.c2_sq, self.delta),
+            Layer(self.L - self.beta, self.c3_sq),
+        ]
+        return Problem(layers, self.u0, self.v0)
+
+    def resolved(self, *, mesh: str = "cell") -> "Setup":
+        """With the cells of each layer and the steps spelt out, and checked for stability."""
+        system = assemble(self.problem, self.cells, mesh=mesh)
+        rule = system.grid.h.min() / np.sqrt(max(self.c1_sq, self.c2_sq, self.c3_sq))
+        steps = choose_steps(system, self.T, self.scheme, self.steps or steps_for(self.T, rule), None)
+        return self.but(cells=system.grid.cells, steps=steps)
+
+    def refined(self, factor: int) -> "Setup":
+        """With `factor` times the cells and steps."""
+        cells = tuple(factor * n for n in make_grid(self.problem, self.cells).cells)
+        return self.but(cells=cells, steps=self.steps and factor * self.steps)
+
+    def solve(self, *, mesh: str = "cell", **options: Any) -> Run:
+        """Run it, sampling evenly and, in a long run, more finely at early times."""
+        full = self.resolved(mesh=mesh)
+        early = np.linspace(0, EARLY, 1001) if self.T > 2 * EARLY else []
+        options.setdefault("samples", np.append(np.linspace(0, self.T, 10_001), early))
+        return solve(
+            self.problem, self.T,
+            cells=full.cells, steps=full.steps, scheme=self.scheme, mesh=mesh, **options,
+        )  # fmt: skip
+
+    @property
+    def case(self) -> "Case | None":
+        """The paper's experiment that this is, if it is one, however its values were written."""
+        x = np.linspace(0, self.L, 101)[1:-1]
+
+        def same(other: Setup) -> bool:
+            return self.resolved().but(u0=0, v0=0) == other.resolved().but(u0=0, v0=0) and all(
+                np.allclose(self.problem.initial(n, x), other.problem.initial(n, x), 1e-12, 0)
+                for n in ("u0", "v0")
+            )
+
+        return next((case for case in CASES.values() if same(case.setup)), None)
+
+
+@dataclass(frozen=True)
+class Case:
+    """One experiment, with the rates as printed, and what is known of our differences from them."""
+
+    title: str
+    setup: Setup
+    omega: str | None
+    alpha: str | None
+    remark: str
+
+
+_TWO_MODES = (
+    "omega agrees to the printed digit. alpha is {} off, and we have not found why. Two slow mesh "
+    "modes compete here, so the slope depends on details of the initial data that the paper does "
+    "not give."
+)
+CASES = {
+    "equal": Case(
+        "Equal speeds", Setup(), "0.0008", "54.8760",
+        "omega agrees to the printed digit. The printed alpha is ten times ours, and within 0.2% "
+        "of ours for T = 100,000, so that run was probably ten times longer than stated.",
+    ),
+    "case1": Case(
+        "Case 1", Setup(c1_sq=9, c2_sq=1, c3_sq=4), "0.0001", "4.17",
+        "Neither rate agrees at T = 10,000. A run to T = 100,000 that takes the initial data at "
+        "the cell centres gives the printed omega and comes within 4% of alpha; with cell means "
+        "it does not. The slope here depends strongly on how the data were put on the mesh.",
+    ),
+    "case2": Case(
+        "Case 2", Setup(c1_sq=2, c2_sq=4, c3_sq=0.25), None, "4.4608",
+        "alpha agrees to every printed digit. The paper prints no omega for this case.",
+    ),
+    "case3": Case(
+        "Case 3", Setup(c1_sq=2, c2_sq=4, c3_sq=6), "0.0005", "3.3990", _TWO_MODES.format("9%"),
+    ),
+    "case4": Case(
+        "Case 4", Setup(c1_sq=2, c2_sq=4, c3_sq=2), "0.0006", "4.4350", _TWO_MODES.format("1.5%"),
+    ),
+    "wide": Case(
+        "Wide damper", Setup(alpha=0.1, beta=2.9, cells=(4, 100, 4), T=100), "0.4312", None,
+        "omega agrees to every printed digit. The paper prints no alpha for this case.",
+    ),
+}  # fmt: skip
+
+
+def rates(setup: Setup, fit: DecayFit) -> "pd.DataFrame":
+    """The fit of a run beside the other scheme's and, for its own cases only, the paper's."""
+    import pandas as pd
+
+    case, fits = setup.case, {f"this run ({setup.scheme})": fit}
+    other = "implicit" if setup.scheme == "explicit" else "explicit"
+    if other == "implicit" or setup.steps is None:  # Other steps may be unstable when explicit.
+        fits[f"{other} scheme"] = fit_decay(setup.but(scheme=other).solve())
+    longer = setup.but(T=10 * setup.T, steps=None)
+    if case in (CASES["equal"], CASES["case1"]):
+        fits["T = 100,000"] = fit_decay(longer.solve())
+    if case is CASES["case1"]:
+        fits["T = 100,000, data at cell centres"] = fit_decay(_from_centres(longer))
+    rows = {name: (f.rate, f.power, f.best) for name, f in fits.items()}
+    if case:
+        rows = {"paper": (float(case.omega or "nan"), float(case.alpha or "nan"), "")} | rows
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["omega", "alpha", "best law"])
+
+
+def report(setup: Setup, table: "pd.DataFrame") -> str:
+    """The table of `rates` as text, with what is known of any difference from the paper."""
+    shown = table.assign(
+        omega=[f"{value:.5g}" for value in table["omega"]],
+        alpha=[f"{value:.4f}" for value in table["alpha"]],
+    )
+    remark = "These are not the parameters of an experiment in the paper: nothing to compare."
+    if case := setup.case:
+        shown.loc["paper", ["omega", "alpha"]] = [case.omega or "-", case.alpha or "-"]
+        remark = case.remark
+    return f"{shown.to_string(col_space=12)}\n\n{textwrap.fill(remark, 88)}"
+
+
+def _from_centres(setup: Setup) -> Run:
+    """A run whose cell values are the initial data at the cell centres, not their means."""
+    problem = setup.problem
+    system = assemble(problem, setup.cells)
+
+    def staircase(name: str) -> Field:
+        def function(x: Array) -> Array:
+            return problem.initial(name, system.x)[np.searchsorted(system.grid.edges[1:-1], x)]
+
+        return function
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* does not vanish")  # true of any staircase
+        return setup.but(u0=staircase("u0"), v0=staircase("v0")).solve()

@@ -1,0 +1,121 @@
+"""Runs on disk: one .npz of plain arrays, and a JSON text. docs/file-format.md is the contract."""
+
+import json
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from . import files
+from .problem import COEFFICIENTS, Dashpot, Driven, Layer, Problem
+from .run import SERIES, Run
+
+FORMAT = "kvwave-nb run"
+FORMAT_VERSION = 1
+
+_ARRAYS = (*SERIES, "x", "snapshot_t", "u")
+_SETTINGS = ("cells", "steps", "scheme", "mesh", "method", "requested_dt")
+_FIELDS = ("u0", "v0", "left", "right", "source")
+
+
+@dataclass(frozen=True)
+class UnsavedFunction:
+    """Stands for a Python function of a saved problem. Code is never stored."""
+
+    __name__: str
+
+    def __call__(self, *_: Any) -> NoReturn:
+        raise LookupError("a saved run keeps only the names of Python functions")
+
+    def __repr__(self) -> str:
+        return f"<unsaved function {self.__name__}>"
+
+
+def save(run: Run, path: str | PathLike[str]) -> None:
+    """Write a run, atomically, to exactly this path."""
+    problem = {name: _encode(getattr(run.problem, name)) for name in _FIELDS}
+    problem["layers"] = [
+        {name: _encode(getattr(layer, name)) for name in ("width", *COEFFICIENTS)}
+        for layer in run.problem.layers
+    ]
+    meta = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "package_version": run.version,
+        "problem": problem,
+        "settings": {name: getattr(run, name) for name in _SETTINGS} | {"T": run.T, "dt": run.dt},
+    }
+    arrays = {name: getattr(run, name) for name in _ARRAYS}
+    with files.replacing(path) as scratch, scratch.open("wb") as file:
+        np.savez_compressed(file, meta=json.dumps(meta), **arrays)
+
+
+def load(path: str | PathLike[str]) -> Run:
+    """Read a run written by `Run.save`."""
+    label = f"path = {str(path)!r}"
+    with Path(path).expanduser().open("rb") as file:
+        foreign = ValueError(f"{label} is not a kvwave-nb run: give a file written by Run.save")
+        if file.read(2) not in (b"PK", b"P", b""):
+            raise foreign
+        file.seek(0)
+        try:
+            with np.load(file, allow_pickle=False) as archive:
+                meta = _meta(archive)
+                if meta and meta["format_version"] <= FORMAT_VERSION:
+                    return _build(meta, {name: archive[name] for name in _ARRAYS})
+        except Exception as error:  # zipfile, zlib, NumPy and json each have their own kinds.
+            raise ValueError(
+                f"{label} is truncated or damaged ({error}): copy or save it again"
+            ) from error
+    if not meta:
+        raise foreign
+    raise ValueError(
+        f"{label} has format version {meta['format_version']}, newer than this package's "
+        f"{FORMAT_VERSION}: upgrade kvwave-nb to {meta.get('package_version')} or later"
+    )
+
+
+def _meta(archive: Any) -> dict[str, Any] | None:
+    """The description in an archive, if it is one of ours."""
+    try:
+        meta = json.loads(str(archive["meta"]))
+        return meta if meta["format"] == FORMAT else None
+    except (KeyError, TypeError, ValueError):
+        return None
+
+
+def _build(meta: dict[str, Any], arrays: dict[str, Any]) -> Run:
+    samples, points, snapshots = (len(arrays[name]) for name in ("t", "x", "snapshot_t"))
+    shapes = {"x": (points,), "snapshot_t": (snapshots,), "u": (snapshots, points)}
+    for name, array in arrays.items():
+        if array.shape != shapes.get(name, (samples,)) or array.dtype.kind != "f" or samples < 2:
+            raise ValueError(f"the array {name} has the wrong shape or type")
+    stored = meta["problem"]
+    layers = [Layer(**{k: _decode(v) for k, v in layer.items()}) for layer in stored["layers"]]
+    problem = Problem(layers, **{name: _decode(stored[name]) for name in _FIELDS})
+    settings = {name: meta["settings"][name] for name in _SETTINGS}
+    settings["cells"] = tuple(settings["cells"])
+    return Run(problem=problem, version=meta["package_version"], **settings, **arrays)
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, Dashpot):
+        return {"dashpot": value.g}
+    if isinstance(value, Driven):
+        return {"driven": _encode(value.f)}
+    if callable(value):
+        return {"function": getattr(value, "__name__", type(value).__name__)}
+    return value
+
+
+def _decode(value: Any) -> Any:
+    match value:
+        case {"dashpot": g}:
+            return Dashpot(g)
+        case {"driven": f}:
+            return Driven(_decode(f))
+        case {"function": name}:
+            return UnsavedFunction(str(name))
+    return value
