@@ -78,7 +78,9 @@ class System:
             nudge = 4 * np.spacing(grid.problem.length)
             sides = np.column_stack([grid.edges[:-1] + nudge, grid.edges[1:] - nudge]).ravel()
             mass = grid.half_widths * grid.half_means("density")
-            total = np.bincount(self.owner, mass * grid.problem.initial(name, sides), len(self.mass))
+            total = np.bincount(
+                self.owner, mass * grid.problem.initial(name, sides), len(self.mass)
+            )
             values = total / np.where(self.mass > 0, self.mass, 1)
         values[[0, -1]] = 0
         return values
@@ -98,7 +100,9 @@ class System:
         """The displacement of the two walls (columns) at times t (rows)."""
         problem = self.grid.problem
         motions = [end.f if isinstance(end, Driven) else 0.0 for end in problem.ends]
-        return np.column_stack([inputs.evaluate("Driven f", f, problem.length, t=t) for f in motions])
+        return np.column_stack(
+            [inputs.evaluate("Driven f", f, problem.length, t=t) for f in motions]
+        )
 
 
 def assemble(problem: Problem, cells: Any, *, mesh: str = "cell") -> System:

@@ -49,7 +49,11 @@ def fit_decay(run: Any, energy: Any = None, *, window: Any = None) -> DecayFit:
     This describes the window only; see `trusted_until` for whether the run is right there.
     """
     t, log_energy = _series(run, energy)
-    span = (t.max() / 2, t.max()) if window is None else inputs.several("window", window, inputs.number)
+    span = (
+        (t.max() / 2, t.max())
+        if window is None
+        else inputs.several("window", window, inputs.number)
+    )
     if len(span) != 2 or not 0 <= span[0] < span[1]:
         raise inputs.bad("window", window, "give two times (start, end) with 0 <= start < end")
     inside = (t > 0) & (t >= span[0] * (1 - 1e-12)) & (t <= span[1] * (1 + 1e-12))
@@ -61,7 +65,10 @@ def fit_decay(run: Any, energy: Any = None, *, window: Any = None) -> DecayFit:
     t, y = t[inside], -log_energy[inside]
     if not np.isfinite(y).all():
         where = t[~np.isfinite(y)][0]
-        raise ValueError(f"energy is not positive and finite at t = {where:g}: no decay to fit")
+        raise ValueError(
+            f"energy is not positive and finite at t = {where:g}: give an earlier window, initial "
+            "data that are not zero, or a step below the stability limit"
+        )
     rate, rate_intercept, rate_residual = _line(t, y)
     power, power_intercept, power_residual = _line(np.log(t), y)
     fall = rate * np.ptp(t)

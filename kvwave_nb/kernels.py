@@ -22,7 +22,9 @@ from ._typing import Array
 
 FLOOR = 2.0**-400
 RESCALE_EVERY = 64
-ONE = np.uint64(1)
+BATCH = 32  #: most steps that a tile takes at a time
+LINE = 8  #: numbers in a cache line, by which a tile slides at each step
+ONE, TWO = np.uint64(1), np.uint64(2)
 Index = Any
 
 #: Kinds of stretch: a stencil with one weight, a stencil with many, or a tridiagonal solve.
@@ -39,12 +41,13 @@ class Chain(NamedTuple):
 
     theta: float
     floating: bool
+    stretches: Array  #: rows (start, stop, kind), unsigned
+    tiles: Array  #: rows (start, stop, first stretch, last stretch + 1); none splits a solve
     volume: Array
     m: Array  #: mass / dt^2
     g: Array  #: friction / dt
     k: Array  #: stiffness
     d: Array  #: viscosity / dt
-    stretches: Array  #: rows (start, stop, kind), unsigned
     pivot: Array  #: 1 / pivots of A
     below: Array  #: -A[i, i - 1] / pivot
     above: Array  #: -A[i, i + 1] / pivot
@@ -92,7 +95,14 @@ def _uniform(
 
 @_compiled()
 def _varying(
-    u: Array, w: Array, ahead: Array, k: Array, pivot: Array, start: Index, stop: Index, floor: float
+    u: Array,
+    w: Array,
+    ahead: Array,
+    k: Array,
+    pivot: Array,
+    start: Index,
+    stop: Index,
+    floor: float,
 ) -> None:
     """Likewise where the coefficients vary."""
     for i in range(start, stop):
@@ -114,43 +124,54 @@ def _residual(
 
 
 @_compiled()
-def _sweep(z: Array, below: Array, above: Array, start: Index, stop: Index) -> None:
-    """Solve for z in place. Each row waits for the last, so two chains run side by side."""
-    middle, rows = (start + stop) >> ONE, (stop - start - ONE) >> ONE
-    even = start + rows < middle  # then the upper half has one row more
-    if even:
-        z[start] += below[start] * z[start - ONE]
-    top, bottom = z[middle - rows - ONE], z[stop]
-    for r in range(rows):
-        i, j = middle - rows + r, middle + rows - r
-        z[i] = top = z[i] + below[i] * top
-        z[j] = bottom = z[j] + above[j] * bottom
-    z[middle] = top = bottom = z[middle] + below[middle] * top + above[middle] * bottom
-    for r in range(rows):
-        i, j = middle - ONE - r, middle + ONE + r
-        z[i] = top = z[i] + above[i] * top
-        z[j] = bottom = z[j] + below[j] * bottom
-    if even:
-        z[start] += above[start] * top
-
-
-@_compiled("reassoc")
-def _loss(w: Array, z: Array, d: Array, g: Array, start: Index, stop: Index) -> float:
-    """dt V.D.V over a stretch and the links at its ends, where dt V = W + Z / 2."""
-    before = start - ONE
-    total = d[before] * (w[start] - w[before] + (z[start] - z[before]) / 2) ** 2
-    for i in range(start, stop):
-        v = w[i] + z[i] / 2
-        total += d[i] * (w[i + ONE] + z[i + ONE] / 2 - v) ** 2 + g[i] * v * v
-    return total
+def _two_rows(z: Array, factor: Array, i: Index, j: Index, carried: float) -> float:
+    """z += factor * (the previous z) in row i and then row j, waiting only once for `carried`."""
+    first, second = z[i], z[j] + factor[j] * z[i]
+    z[i] = first + factor[i] * carried
+    z[j] = last = second + (factor[j] * factor[i]) * carried
+    return last
 
 
 @_compiled()
-def _accept(u: Array, w: Array, ahead: Array, z: Array, start: Index, stop: Index) -> None:
-    """W += Z, and U+ = U + W."""
+def _sweep(z: Array, below: Array, above: Array, start: Index, stop: Index) -> None:
+    """Solve for z in place: eliminate from both ends to the middle row, and substitute outward.
+
+    Each row waits for the last, so the two halves run side by side, two rows at a time.
+    """
+    middle, pairs = (start + stop) >> ONE, (stop - start - ONE) >> TWO
+    low, high = middle - TWO * pairs, middle + TWO * pairs  # A few rows lie outside these.
+    for i in range(start, low):
+        z[i] += below[i] * z[i - ONE]
+    for r in range(ONE, stop - high):
+        z[stop - r] += above[stop - r] * z[stop - r + ONE]
+    top, bottom = z[low - ONE], z[high + ONE]
+    for r in range(pairs):
+        i, j = low + TWO * r, high - TWO * r
+        top = _two_rows(z, below, i, i + ONE, top)
+        bottom = _two_rows(z, above, j, j - ONE, bottom)
+    z[middle] = top = bottom = z[middle] + below[middle] * top + above[middle] * bottom
+    for r in range(pairs):
+        i, j = middle - ONE - TWO * r, middle + ONE + TWO * r
+        top = _two_rows(z, above, i, i - ONE, top)
+        bottom = _two_rows(z, below, j, j + ONE, bottom)
+    for r in range(low - start):
+        z[low - ONE - r] += above[low - ONE - r] * z[low - r]
+    for i in range(high + ONE, stop):
+        z[i] += below[i] * z[i - ONE]
+
+
+@_compiled("reassoc")
+def _accept(
+    u: Array, w: Array, ahead: Array, z: Array, d: Array, g: Array, start: Index, stop: Index
+) -> float:
+    """W += Z and U+ = U + W. Returns dt V.D.V, where dt V is the mean of the old and new W."""
+    before = start - ONE
+    loss = d[before] * (w[start] - w[before] + (z[start] - z[before]) / 2) ** 2
     for i in range(start, stop):
-        w[i] = new = w[i] + z[i]
-        ahead[i] = u[i] + new
+        v, new = w[i] + z[i] / 2, w[i] + z[i]
+        loss += d[i] * (w[i + ONE] + z[i + ONE] / 2 - v) ** 2 + g[i] * v * v
+        w[i], ahead[i] = new, u[i] + new
+    return loss
 
 
 @_compiled()
@@ -160,16 +181,14 @@ def _look_ahead(u: Array, w: Array, ahead: Array) -> None:
 
 
 @_compiled()
-def _drive(chain: Chain, u: Array, w: Array, ahead: Array, z: Array, ledger: Array) -> None:
-    """Move the walls, booking the work of the force that each needs to follow its path."""
+def _book_walls(chain: Chain, u: Array, w: Array, z: Array, ledger: Array) -> None:
+    """Add the work of the force that each wall needs to follow its path."""
     for wall, node in ((0, 1), (len(u) - 1, len(u) - 2)):
         link, v = min(wall, node), w[wall] + z[wall] / 2
         du, dw, dz = u[wall] - u[node], w[wall] - w[node], z[wall] - z[node]
         stress = chain.k[link] * (du + chain.theta * dz) + chain.d[link] * (dw + dz / 2)
         ledger[WORK] += v * (chain.m[wall] * z[wall] + chain.g[wall] * v + stress)
         ledger[DISSIPATED] += chain.g[wall] * v * v
-        w[wall] += z[wall]
-        ahead[wall] = u[wall] + w[wall]
 
 
 @_compiled("reassoc")
@@ -223,7 +242,9 @@ def _measure(chain: Chain, u: Array, w: Array, exponent: float, shift: float, ou
 
 
 @_compiled()
-def measure_rows(chain: Chain, states: Array, exponents: Array, rows: Array, records: Array) -> None:
+def measure_rows(
+    chain: Chain, states: Array, exponents: Array, rows: Array, records: Array
+) -> None:
     """Rescale each state (U, W) of a batch; record it in the given row unless that is -1."""
     n = len(chain.m)
     for j in range(len(states)):
@@ -234,24 +255,57 @@ def measure_rows(chain: Chain, states: Array, exponents: Array, rows: Array, rec
 
 
 @_compiled()
+def _step(
+    chain: Chain, u: Array, w: Array, ahead: Array, z: Array, tile: Array, lag: Index,
+    floor: float, unit: float, loads: Array, row: int, driven: bool, ledger: Array,
+) -> None:  # fmt: skip
+    """One step on the nodes of one tile, moved left by `lag`: from U and W-, make W and U+."""
+    k, d, g, pivot = chain.k, chain.d, chain.g, chain.pivot
+    for s in range(tile[2], tile[3]):
+        start = max(chain.stretches[s, 0] + lag, tile[0]) - lag
+        stop, kind = min(chain.stretches[s, 1], tile[1] - lag), chain.stretches[s, 2]
+        if start >= stop:
+            continue
+        if kind == UNIFORM:
+            _uniform(u, w, ahead, k[start] * pivot[start], start, stop, floor)
+        elif kind == VARYING:
+            _varying(u, w, ahead, k, pivot, start, stop, floor)
+        else:
+            _residual(u, w, z, k, d, g, pivot, start, stop, floor)
+            if len(loads):
+                for i in range(start, stop):
+                    z[i] += pivot[i] * loads[row, i]
+            _sweep(z, chain.below, chain.above, start, stop)
+            if len(loads):
+                for i in range(start, stop):
+                    ledger[WORK] += loads[row, i] * (w[i] + z[i] / 2)
+            if driven:
+                _book_walls(chain, u, w, z, ledger)
+            ledger[DISSIPATED] += _accept(u, w, ahead, z, d, g, start, stop) * unit * unit
+            if driven:
+                for wall in (0, len(u) - 1):
+                    w[wall] += z[wall]
+                    ahead[wall] = u[wall] + w[wall]
+
+
+@_compiled()
 def march(
-    chain: Chain, state: Array, ledger: Array, first: int, last: int,
+    chain: Chain, state: tuple[Array, ...], ledger: Array, first: int, last: int,
     walls: Array, loads: Array,
     sample_at: Array, records: Array, snapshot_at: Array, profiles: Array,
 ) -> None:  # fmt: skip
     """Make the states n = first, ..., last - 1, recording those in `sample_at` and `snapshot_at`.
 
     Row n - first of `walls` holds the walls' W, and of `loads` F; no rows means no such forcing.
-    The rows of `state` are U, W, U+ and Z; the first two carry over from call to call.
+    `state` holds U, W, U+ and Z; the first two carry over from call to call.
     """
-    k, d, g, pivot, stretches = chain.k, chain.d, chain.g, chain.pivot, chain.stretches
-    below, above, forced = chain.below, chain.above, len(walls) > 0
-    u, w, ahead, z = state[0], state[1], state[2], state[3]
+    u, w, ahead, z = state
+    forced, floor, unit = len(walls) > 0, FLOOR, 1.0
+    n, sample, snapshot, due = first, 0, 0, first
     z[0] = z[-1] = 0
     _look_ahead(u, w, ahead)
-    floor, unit, sample, snapshot = FLOOR, 1.0, 0, 0
-    for n in range(first, last):
-        if not forced and (n - first) % RESCALE_EVERY == 0:
+    while n < last:
+        if n >= due and not forced:
             if chain.floating:
                 _recentre(u, ledger)
             size = _size(u, w)
@@ -259,37 +313,38 @@ def march(
             if taken or chain.floating:
                 ledger[EXPONENT] += taken
                 _look_ahead(u, w, ahead)
-            floor, unit = FLOOR if size > 0 else 0.0, _unit(ledger[EXPONENT])
-        if n > 0:
+            floor, unit, due = (
+                FLOOR if size > 0 else 0.0,
+                _unit(ledger[EXPONENT]),
+                n + RESCALE_EVERY,
+            )
+
+        # Each tile takes all the steps to the next record while it is in the fastest cache.
+        # It slides left as it goes, so the values that it needs are always ready.
+        next_sample = sample_at[sample] if sample < len(sample_at) else last
+        next_snapshot = snapshot_at[snapshot] if snapshot < len(snapshot_at) else last
+        end = min(n + BATCH, last, next_sample + 1, next_snapshot + 1)
+        steps = end - max(n, 1)
+        for t in range(len(chain.tiles)):
+            now, later = ahead, u
+            for j in range(steps):
+                row = end - steps + j - first
+                if forced:
+                    z[0], z[-1] = walls[row, 0] - w[0], walls[row, 1] - w[-1]
+                tile, lag = chain.tiles[t], np.uint64(LINE * j)
+                _step(chain, now, w, later, z, tile, lag, floor, unit, loads, row, forced, ledger)
+                now, later = later, now
+        if steps % 2:
             u, ahead = ahead, u
-            if forced:
-                z[0], z[-1] = walls[n - first, 0] - w[0], walls[n - first, 1] - w[-1]
-            for s in range(len(stretches)):
-                start, stop, kind = stretches[s, 0], stretches[s, 1], stretches[s, 2]
-                if kind == UNIFORM:
-                    _uniform(u, w, ahead, k[start] * pivot[start], start, stop, floor)
-                elif kind == VARYING:
-                    _varying(u, w, ahead, k, pivot, start, stop, floor)
-                else:
-                    _residual(u, w, z, k, d, g, pivot, start, stop, floor)
-                    if len(loads):
-                        for j in range(start, stop):
-                            z[j] += pivot[j] * loads[n - first, j]
-                    _sweep(z, below, above, start, stop)
-                    ledger[DISSIPATED] += _loss(w, z, d, g, start, stop) * unit * unit
-                    if len(loads):
-                        for j in range(start, stop):
-                            ledger[WORK] += loads[n - first, j] * (w[j] + z[j] / 2)
-                    if forced:
-                        _drive(chain, u, w, ahead, z, ledger)
-                    _accept(u, w, ahead, z, start, stop)
-        if sample < len(sample_at) and sample_at[sample] == n:
+        n = end
+
+        if next_sample == n - 1:
             _measure(chain, u, w, ledger[EXPONENT], ledger[SHIFT], records[sample])
             records[sample, DISSIPATED], records[sample, WORK] = ledger[DISSIPATED], ledger[WORK]
             sample += 1
-        if snapshot < len(snapshot_at) and snapshot_at[snapshot] == n:
+        if next_snapshot == n - 1:
             for i in range(len(u) - 2):
                 profiles[snapshot, i] = u[i + 1] * unit + ledger[SHIFT]
             snapshot += 1
     for i in range(len(u)):
-        state[0, i] = u[i]
+        state[0][i] = u[i]

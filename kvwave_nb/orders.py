@@ -57,7 +57,10 @@ def convergence(
     in_space = [run(f, f) for f in factors]
     x = np.concatenate([r.x for r in in_space])
     try:
-        u, energy = exact_profile(problem, x, T, rtol=1e-5), float(exact_energy(problem, T, rtol=1e-6))
+        u, energy = (
+            exact_profile(problem, x, T, rtol=1e-5),
+            float(exact_energy(problem, T, rtol=1e-6)),
+        )
         reference = "exact"
     except NotCovered:
         fine = run(4 * factors[-1], 8 * factors[-1], "vertex")

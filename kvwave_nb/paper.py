@@ -74,7 +74,13 @@ class Setup:
         """With the cells of each layer and the steps spelt out, and checked for stability."""
         system = assemble(self.problem, self.cells, mesh=mesh)
         rule = system.grid.h.min() / np.sqrt(max(self.c1_sq, self.c2_sq, self.c3_sq))
-        steps = choose_steps(system, self.T, self.scheme, self.steps or steps_for(self.T, rule), None)
+        if rule > (1 - 1e-9) * system.stability_limit:
+            rule *= (
+                0.9  # On the limit itself one mode has no energy, and the fits see its rounding.
+            )
+        steps = choose_steps(
+            system, self.T, self.scheme, self.steps or steps_for(self.T, rule), None
+        )
         return self.but(cells=system.grid.cells, steps=steps)
 
     def refined(self, factor: int) -> "Setup":
@@ -85,7 +91,7 @@ class Setup:
     def solve(self, *, mesh: str = "cell", **options: Any) -> Run:
         """Run it, sampling evenly and, in a long run, more finely at early times."""
         full = self.resolved(mesh=mesh)
-        early = np.linspace(0, EARLY, 1001) if self.T > 2 * EARLY else []
+        early = np.linspace(0, EARLY, 1001 if self.T > 2 * EARLY else 0)
         options.setdefault("samples", np.append(np.linspace(0, self.T, 10_001), early))
         return solve(
             self.problem, self.T,
@@ -98,9 +104,15 @@ class Setup:
         x = np.linspace(0, self.L, 101)[1:-1]
 
         def same(other: Setup) -> bool:
-            return self.resolved().but(u0=0, v0=0) == other.resolved().but(u0=0, v0=0) and all(
+            data = (
                 np.allclose(self.problem.initial(n, x), other.problem.initial(n, x), 1e-12, 0)
                 for n in ("u0", "v0")
+            )
+            plain = self.but(u0=other.u0, v0=other.v0)
+            return (
+                plain.but(cells=other.cells, steps=other.steps) == other
+                and plain.resolved() == other.resolved()
+                and all(data)
             )
 
         return next((case for case in CASES.values() if same(case.setup)), None)

@@ -48,7 +48,10 @@ def choose_steps(system: System, T: float, scheme: str, steps: Any, dt: Any) -> 
         raise inputs.bad(
             "steps", float(count), f"the limit is {MAX_STEPS:.0e}; shorten T or lengthen dt"
         )
-    if scheme == "explicit" and count < (fewest := steps_for(T, system.stability_limit)):
+    k, m = system.stiffness, system.mass[1:-1]
+    if scheme == "implicit" or T / count * np.max((k[:-1] + k[1:]) / (2 * m)) ** 0.5 <= 1:
+        return count  # Gershgorin's bound spares an eigenvalue problem.
+    if count < (fewest := steps_for(T, system.stability_limit)):
         raise inputs.bad(
             *(("steps", steps) if dt is None else ("dt", dt)),
             f"the step {T / count:.7g} is above the explicit scheme's stability limit "

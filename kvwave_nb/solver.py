@@ -13,6 +13,7 @@ from .run import Run
 from .scheme import THETA, Scheme, choose_steps
 
 MAX_STORED = 250_000_000  #: most numbers in a result (2 GB)
+_AFFORDABLE = 3e10  # nanoseconds of stepping
 _PER_SAMPLE = 16  # numbers held for each sample while a result is gathered
 
 
@@ -51,50 +52,60 @@ def solve(
     snapshot_at = _schedule("snapshots", snapshots, T, steps, len(system.x))
     _check_ends(system)
 
-    from . import jumping, kernels, stepping  # These load numba.
+    from . import jumping, stepping  # These load numba.
 
     discrete = Scheme(system, T / steps, THETA[scheme])
     chain = stepping.make_chain(discrete)
     obstacle = jumping.obstacle(discrete)
     if method == "jump" and obstacle:
         raise inputs.bad("method", method, f'{obstacle}; use method="step"')
+    methods = [method]
     if method == "auto":
-        cheaper = jumping.cost(chain, sample_at, snapshot_at) < stepping.cost(chain, steps)
-        method = "jump" if cheaper and not obstacle else "step"
-    with display.progress_bar(steps, "step", progress) as bar:
+        step_cost = stepping.cost(chain, steps)
+        methods = ["step"]
+        if not obstacle and jumping.cost(chain, sample_at, snapshot_at) < step_cost:
+            # At the stability limit powers round badly. The balance shows it; then step instead.
+            methods = ["jump", "step"] if step_cost < _AFFORDABLE else ["jump"]
+    for method in methods:
         advance = jumping.advance if method == "jump" else stepping.advance
-        records, profiles = advance(discrete, chain, sample_at, snapshot_at, bar.update)
-
-    scaled, exponent = records[:, kernels.ENERGY], 2 * records[:, kernels.EXPONENT]
-    with np.errstate(divide="ignore", over="ignore"):
-        log_energy = np.log(np.maximum(scaled, 0)) + exponent * np.log(2)
-        energy = np.ldexp(scaled, np.maximum(exponent, -5000).astype(np.int32))
-    run = Run(
-        problem=problem,
-        cells=system.grid.cells,
-        steps=steps,
-        scheme=scheme,
-        mesh=system.mesh,
-        method=method,
-        requested_dt=None if dt is None else inputs.positive("dt", dt),
-        t=_times(sample_at, T, steps),
-        energy=energy,
-        log_energy=log_energy,
-        dissipated=records[:, kernels.DISSIPATED].copy(),
-        work=records[:, kernels.WORK].copy(),
-        l2_norm=records[:, kernels.L2].copy(),
-        h1_norm=records[:, kernels.H1].copy(),
-        x=system.x,
-        snapshot_t=_times(snapshot_at, T, steps),
-        u=profiles,
-    )
-    if not run.balance_error <= 1e-4:
+        with display.progress_bar(steps, "step", progress) as bar, np.errstate(all="ignore"):
+            records, profiles = advance(discrete, chain, sample_at, snapshot_at, bar.update)
+            run = Run(
+                problem=problem,
+                cells=system.grid.cells,
+                steps=steps,
+                scheme=scheme,
+                mesh=system.mesh,
+                method=method,
+                requested_dt=None if dt is None else inputs.positive("dt", dt),
+                t=_times(sample_at, T, steps),
+                x=system.x,
+                snapshot_t=_times(snapshot_at, T, steps),
+                u=profiles,
+                **_series(records),
+            )
+            if (imbalance := run.balance_error) <= 1e-8:
+                break
+    if not imbalance <= 1e-6:
         warnings.warn(
-            f"rounding has upset the energy balance by {run.balance_error:.1e}; use fewer steps, "
+            f"rounding has upset the energy balance by {imbalance:.1e}; use fewer steps, "
             'a step further from the stability limit, or method="step"',
             stacklevel=2,
         )
     return run
+
+
+def _series(records: Array) -> dict[str, Any]:
+    """The kernels' records, under their names in a `Run`."""
+    scaled, exponent, dissipated, work, l2_norm, h1_norm = records.T.copy()
+    return {
+        "energy": np.ldexp(scaled, np.clip(2 * exponent, -5000, 5000).astype(np.int32)),
+        "log_energy": np.log(np.maximum(scaled, 0)) + exponent * np.log(4),
+        "dissipated": dissipated,
+        "work": work,
+        "l2_norm": l2_norm,
+        "h1_norm": h1_norm,
+    }
 
 
 def _times(at: Array, T: float, steps: int) -> Array:
@@ -111,7 +122,9 @@ def _schedule(name: str, value: Any, T: float, steps: int, size: int) -> Array:
     count = len(times) if listed else min(inputs.count(name, value, len(ends)), steps + 1)
     if count * size > MAX_STORED:
         raise inputs.bad(
-            name, count, f"that passes the memory limit of 2 GB; ask for {MAX_STORED // size} at most"
+            name,
+            count,
+            f"that passes the memory limit of 2 GB; ask for {MAX_STORED // size} at most",
         )
     at = times / T * steps if listed else np.linspace(steps, 0, count)
     at = np.sort(np.concatenate([np.rint(at), ends]).astype(np.int64))

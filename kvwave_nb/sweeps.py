@@ -43,7 +43,9 @@ def sweep(
                 results[i] = result
                 bar.update()
     except (KeyboardInterrupt, BrokenExecutor) as error:
-        stopped = "interrupted" if isinstance(error, KeyboardInterrupt) else "stopped: a worker died"
+        stopped = (
+            "interrupted" if isinstance(error, KeyboardInterrupt) else "stopped: a worker died"
+        )
         with warnings.catch_warnings(action="ignore"):  # joblib's note on the cancelled cases
             if stream is not None:
                 stream.close()
@@ -67,7 +69,9 @@ def _combinations(function: Callable[..., Any], grid: Mapping[str, Any]) -> list
         remedy = 'give a dict such as {"delta": [0.1, 1]}, with no key "value" or "failure"'
         raise inputs.bad("grid", grid, remedy)
     axes = [
-        inputs.several(f"grid[{name!r}]", [values] if isinstance(values, str) else values, lambda _, v: v)
+        inputs.several(
+            f"grid[{name!r}]", [values] if isinstance(values, str) else values, lambda _, v: v
+        )
         for name, values in grid.items()
     ]
     if (total := math.prod(map(len, axes))) > MAX_CASES:

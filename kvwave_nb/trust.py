@@ -9,7 +9,7 @@ from . import display, inputs
 from ._typing import Array
 from .assembly import assemble
 from .exact.medium import NotCovered
-from .exact.solution import ExactSolution
+from .exact.solution import solution_of
 from .run import Run
 from .scheme import steps_for
 from .solver import solve
@@ -56,7 +56,7 @@ def trusted_until(run: Run, tolerance: Any = 0.1) -> Trust:
         errors, reason = _against_exact(run, centred, log_energy, tolerance), ""
     except NotCovered as refusal:
         errors, reason = _against_refined(run, centred, log_energy), str(refusal)
-    good = np.argmin(np.append(errors <= tolerance, False))
+    good = int(np.argmin(np.append(errors <= tolerance, False)))
     return Trust(
         time=float(run.t[checked[max(good - 1, 0)]]),
         tolerance=tolerance,
@@ -73,7 +73,7 @@ def _distance(a: Array, b: Array, scale: Array) -> Array:
 
 def _against_exact(run: Run, t: Array, log_energy: Array, tolerance: float) -> Array:
     """The errors, as far as the first one above the tolerance."""
-    solution, rtol, errors = ExactSolution(run.problem), min(tolerance / 4, 0.01), np.empty(0)
+    solution, rtol, errors = solution_of(run.problem), min(tolerance / 4, 0.01), np.empty(0)
     while len(errors) < len(t) and (errors <= tolerance).all():
         batch = slice(len(errors), len(errors) + _BATCH)
         exact, doubt = solution.energy(t[batch], rtol)

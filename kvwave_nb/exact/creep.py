@@ -51,7 +51,7 @@ class Creep:
 
 
 def find_creep(medium: Medium, data: Data, degree: int, step: float) -> Creep:
-    """Solve (z M + D + K / z) V = M v0 - K u0 / z, for the transform V of u_t, along the contour."""
+    """Along the contour, solve (z M + D + K / z) V = M v0 - K u0 / z for the transform of u_t."""
     slabs = medium.slabs
     # No real eigenvalue lies to the right of -slowest, by the Rayleigh quotient.
     drag = sum(slab.gamma * slab.width for slab in slabs) + sum(medium.dashpots)
@@ -70,7 +70,10 @@ def find_creep(medium: Medium, data: Data, degree: int, step: float) -> Creep:
 
     def gram(name: str) -> sparse.dia_array:
         """Integration of a coefficient times a product of Legendre series."""
-        norms = [getattr(s, name) * s.width / (2 * np.arange(n) + 1) for s, n in zip(slabs, sizes, strict=True)]
+        norms = [
+            getattr(s, name) * s.width / (2 * np.arange(n) + 1)
+            for s, n in zip(slabs, sizes, strict=True)
+        ]
         return sparse.diags_array(np.concatenate(norms))
 
     u0, du0, v0 = (
@@ -80,7 +83,11 @@ def find_creep(medium: Medium, data: Data, degree: int, step: float) -> Creep:
     ends = np.zeros(len(free))
     ends[[0, -1]] = medium.dashpots
     M, K = value.T @ gram("rho") @ value, slope.T @ gram("k") @ slope
-    D = slope.T @ gram("eta") @ slope + value.T @ gram("gamma") @ value + sparse.diags_array(ends[free])
+    D = (
+        slope.T @ gram("eta") @ slope
+        + value.T @ gram("gamma") @ value
+        + sparse.diags_array(ends[free])
+    )
     momentum, force = value.T @ (gram("rho") @ v0), slope.T @ (gram("k") @ du0)
     M, D, K = M.tocsc(), D.tocsc(), K.tocsc()
     V = np.array([spsolve(zi * M + D + K / zi, momentum - force / zi) for zi in z])

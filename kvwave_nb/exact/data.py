@@ -27,7 +27,7 @@ class Data:
     def seen_from(self, j: int, side: int) -> tuple[Chebyshev, Chebyshev]:
         """u0 and v0 in layer j, against the distance from its left (0) or right (1) side."""
         u, v = (
-            Chebyshev(p.coef * (1 - 2 * side) ** np.arange(len(p.coef)), p.domain)
+            Chebyshev(np.multiply(p.coef, (1 - 2 * side) ** np.arange(len(p.coef))), p.domain)
             for p in (self.u[j], self.v[j])
         )
         return u, v

@@ -26,10 +26,12 @@ class Expansion:
     creep: Creep
     modes: Modes
     cutoff: float
-    tails: list[list[Cavity]]  #: the plain cavities and the doubting ones; or nothing
+    tails: list[list[Cavity]]  #: the plain cavities, then any doubting ones
 
     @classmethod
-    def up_to(cls, medium: Medium, data: Data, creep: Creep, frequency: float) -> "Expansion":
+    def up_to(
+        cls, medium: Medium, data: Data, creep: Creep, frequency: float, doubted: bool
+    ) -> "Expansion":
         """Cut off in the widest gap of the spectrum just below a frequency."""
         z = spectrum(medium, frequency)
         marks = np.concatenate([[0.9 * frequency], z.imag[z.imag > 0.9 * frequency], [frequency]])
@@ -39,13 +41,13 @@ class Expansion:
         layers = cavities(medium)
         tails = [
             [Cavity(medium, data, modes, j, cutoff, doubting) for j in layers]
-            for doubting in (False, True)
+            for doubting in (False, True)[: 1 + doubted]
             if layers
         ]
         return cls(medium, data, creep, modes, cutoff, tails)
 
-    def _field(self, j: int, which: int, depths: Array, t: Array) -> Array:
-        """Displacement (0), velocity (1) or strain (2) in layer j: [row, time, point].
+    def _fields(self, j: int, kinds: list[int], depths: Array, t: Array) -> Array:
+        """Displacement (0), velocity (1) or strain (2) in layer j: [row, kind, time, point].
 
         `depths` are the distances from its two sides. A cavity's own tail is left to the caller.
         """
@@ -53,15 +55,17 @@ class Expansion:
         alive = z.real * t.min() > -750
         z, s, shapes = z[alive], s[alive], shapes[:, alive]
         a, b = (shape[:, None] * decays(s, x) for shape, x in zip(shapes, depths, strict=True))
-        table = s[:, None] * (b - a) if which == 2 else z[:, None] ** which * (a + b)
-        low = real_product(np.exp(np.outer(t, z)), table) + self.creep.field(j, which, depths[0], t)
-        rows = np.repeat(low[None], 1 + len(self.tails), axis=0)
+        now = np.exp(np.outer(t, z))
+        low = [
+            real_product(now * (1, z, s)[kind], b - a if kind == 2 else a + b)
+            + self.creep.field(j, kind, depths[0], t)
+            for kind in kinds
+        ]
+        rows = np.array([low] * (1 + len(self.tails)))
         for row, tail in zip(rows[1:], self.tails, strict=True):
             for cavity in tail:
-                for side, k in cavity.beside.items():
-                    if k == j:
-                        sign = -1 if which == 2 and side == 0 else 1
-                        row += sign * cavity.skin(side, which, depths[1 - side], t)
+                for side in (side for side, k in cavity.beside.items() if k == j):
+                    row += cavity.skin(side, kinds, depths[1 - side], t)
         return rows
 
     def energy(self, t: Array) -> Array:
@@ -71,9 +75,8 @@ class Expansion:
             near, far = rule.x, slab.width - rule.x
             depths, weights = np.block([[near, far], [far, near]]), np.tile(rule.weights, 2)
             for i in range(0, len(weights), _BLOCK):
-                for which, modulus in ((1, slab.rho), (2, slab.k)):
-                    field = self._field(j, which, depths[:, i : i + _BLOCK], t)
-                    total += modulus / 2 * field**2 @ weights[i : i + _BLOCK]
+                fields = self._fields(j, [1, 2], depths[:, i : i + _BLOCK], t)
+                total += [slab.rho / 2, slab.k / 2] @ (fields**2 @ weights[i : i + _BLOCK])
         for row, tail in zip(total[1:], self.tails, strict=True):
             row += sum(cavity.energy(t) for cavity in tail)
         return total
@@ -84,7 +87,7 @@ class Expansion:
         for j, slab in enumerate(self.medium.slabs):
             points = np.flatnonzero(layer == j)
             for i in (points[k : k + _BLOCK] for k in range(0, len(points), _BLOCK)):
-                u[:, :, i] = self._field(j, 0, np.array([x[i], slab.width - x[i]]), t)
+                u[:, :, i] = self._fields(j, [0], np.array([x[i], slab.width - x[i]]), t)[:, 0]
                 for row, tail in zip(u[1:], self.tails, strict=True):
                     row[:, i] += sum(c.displacement(x[i], t) for c in tail if c.j == j)
         return u
@@ -96,7 +99,9 @@ class Expansion:
         smooth in each layer, and to decay more slowly by sqrt(2), as beside a viscous layer.
         """
         slabs, modes = self.medium.slabs, self.modes
-        stretches = [list(run) for viscous, run in groupby(slabs, lambda s: s.eta > 0) if not viscous]
+        stretches = [
+            list(run) for viscous, run in groupby(slabs, lambda s: s.eta > 0) if not viscous
+        ]
         if any(sum(s.travel for s in run) * self.cutoff < 4 * np.pi for run in stretches):
             return np.full(len(t), np.inf)  # A stretch's modes have hardly begun.
         top = modes.z.imag > self.cutoff / 2

@@ -45,7 +45,9 @@ def find_modes(medium: Medium, data: Data, z: Array, weights: Array) -> Modes:
         # Each side's wave is integrated over the near half, then the far half, of the layer.
         x = np.concatenate([rule.x, slab.width - rule.x])
         seen = [data.seen_from(j, side) for side in (0, 1)]
-        columns = np.array([f(x) * np.tile(rule.weights, 2) for u, v in seen for f in (v, u.deriv())])
+        columns = np.array(
+            [f(x) * np.tile(rule.weights, 2) for u, v in seen for f in (v, u.deriv())]
+        )
         for block in np.array_split(np.arange(len(z)), 1 + len(z) // 256):
             v, du = (columns @ decays(s[j, block], x).T).reshape(2, 2, -1).transpose(1, 0, 2)
             terms = slab.rho * v + slab.k * s[j, block] / shared[block] * du

@@ -28,7 +28,9 @@ class Panels:
         levels = np.arange(int(np.log(even[0] / length / smallest) / np.log(4)) + 1, 0, -1)
         edges = np.concatenate([[0], even[0] / 4.0**levels, even])
         half = np.diff(edges)[:, None] / 2
-        return cls(edges, (edges[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel())
+        return cls(
+            edges, (edges[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
+        )
 
     def up_to(self, values: Array, limits: Array) -> Array:
         """The integral of each row of values from 0 to its own limit."""
@@ -45,9 +47,9 @@ class Panels:
 def decays(s: Array, x: Array) -> Array:
     """The table exp(-s_i x_j), with entries too small to matter set to zero."""
     exponent = -np.multiply.outer(s, x)
-    return np.exp(exponent, out=np.zeros_like(exponent), where=exponent.real > -200)
+    return np.exp(exponent, out=np.zeros(exponent.shape, complex), where=exponent.real > -200)
 
 
 def real_product(a: Array, b: Array) -> Array:
     """2 Re(a @ b): each term plus its conjugate, at half the cost of the complex product."""
-    return 2 * (np.hstack([a.real, -a.imag]) @ np.vstack([b.real, b.imag]))
+    return np.hstack([2 * a.real, -2 * a.imag]) @ np.vstack([b.real, b.imag])

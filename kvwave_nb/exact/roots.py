@@ -6,6 +6,7 @@ only when that many zeros have converged inside it; otherwise it is cut in two.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -45,14 +46,18 @@ def zeros(function: Function, low: Array, high: Array) -> Array:
         expected = counts[open_].sum()
         low, high = _bisect(low[open_], high[open_], 0.5 + 0.03 * np.sin(level + 1))
     if len(low):
-        raise NotCovered(f"rounding hides the eigenvalues near {low[0]:.4g}; change the problem slightly")
+        raise NotCovered(
+            f"rounding hides the eigenvalues near {low[0]:.4g}; change the problem slightly"
+        )
     return np.concatenate(found)
 
 
 def _bisect(low: Array, high: Array, ratio: float) -> tuple[Array, Array]:
     size = high - low
     side = np.where(size.real > size.imag, size.real, 1j * size.imag)
-    return np.concatenate([low, low + ratio * side]), np.concatenate([high - (1 - ratio) * side, high])
+    return np.concatenate([low, low + ratio * side]), np.concatenate(
+        [high - (1 - ratio) * side, high]
+    )
 
 
 def _sample(function: Function, z: Array) -> Array:
@@ -81,7 +86,9 @@ def _moments(function: Function, low: Array, high: Array, centre: Array, radius:
         term, correction = change[done], (bend * dz)[done] / (12 * radius[i])
         for p in range(_MOST + 1):
             value = term + p * correction
-            moments[p] += np.bincount(i, value.imag, len(low)) - 1j * np.bincount(i, value.real, len(low))
+            moments[p] += np.bincount(i, value.imag, len(low)) - 1j * np.bincount(
+                i, value.real, len(low)
+            )
             term, correction = term * z, correction * z if p else correction
 
         if done.all():
@@ -100,7 +107,7 @@ def _moments(function: Function, low: Array, high: Array, centre: Array, radius:
 def _from_moments(sums: Array) -> Array:
     """The numbers whose power sums are the rows given, by Newton's identities."""
     count, boxes = sums.shape
-    coefficients = [np.ones(boxes)]
+    coefficients: list[Any] = [np.ones(boxes)]
     for p in range(1, count + 1):
         coefficients.append(-sum(coefficients[p - q] * sums[q - 1] for q in range(1, p + 1)) / p)
     companion = np.tile(np.eye(count, k=-1, dtype=complex), (boxes, 1, 1))
@@ -111,8 +118,10 @@ def _from_moments(sums: Array) -> Array:
 def _polish(function: Function, z: Array, low: Array, high: Array) -> tuple[Array, Array]:
     """Aberth's iteration on each row of seeds, and whether the row converged inside its box."""
 
-    def within(z: Array, a: Array, b: Array) -> Array:
-        return ((a.real <= z.real) & (z.real < b.real) & (a.imag <= z.imag) & (z.imag < b.imag)).all(1)
+    def within(z: Array, a: Array, b: Array) -> Any:
+        return (
+            (a.real <= z.real) & (z.real < b.real) & (a.imag <= z.imag) & (z.imag < b.imag)
+        ).all(1)
 
     error, active = np.full(len(z), np.inf), np.arange(len(z))
     margin = (high - low) / 2

@@ -1,7 +1,8 @@
 """The exact energy and profile, each checked against a second, independent modal sum."""
 
+from bisect import bisect_left
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,7 @@ class ExactSolution:
         if level not in self._sums:
             frequency = MODE_COUNTS[level] * np.pi / self.medium.travel
             data, creep = self.data[level % 2], self._creeps[level % 2]
-            self._sums[level] = Expansion.up_to(self.medium, data, creep, frequency)
+            self._sums[level] = Expansion.up_to(self.medium, data, creep, frequency, level > 0)
         return self._sums[level]
 
     def _refine(
@@ -59,7 +60,7 @@ class ExactSolution:
         # Start where the top octave lies above anything that the data hold.
         slabs, data = self.medium.slabs, self.data[1]
         held = max(0 if s.eta else data.degree(j) / s.travel for j, s in enumerate(slabs))
-        first = min(np.searchsorted(MODE_COUNTS, held * self.medium.travel), len(MODE_COUNTS) - 2)
+        first = min(bisect_left(MODE_COUNTS, held * self.medium.travel), len(MODE_COUNTS) - 2)
         rough = data.unresolved if power == 2 else data.unresolved * self.medium.compliance / 100
 
         def rows(level: int, t: Array) -> Array:
@@ -92,7 +93,9 @@ class ExactSolution:
         values = np.full(len(t), data.energy)
         errors = np.full(len(t), data.unresolved / (data.energy + 1e-290))
         if (later := t > 0).any() and data.energy > 0 and not self.medium.lossless:
-            found, errors[later] = self._refine(lambda e, t: e.energy(t)[..., None], 2, t[later], rtol)
+            found, errors[later] = self._refine(
+                lambda e, t: e.energy(t)[..., None], 2, t[later], rtol
+            )
             values[later] = np.minimum(found[:, 0], data.energy)
         return values, errors
 
@@ -133,6 +136,16 @@ class ExactSolution:
         )
 
 
+_remembered = lru_cache(maxsize=4)(ExactSolution)
+
+
+def solution_of(problem: Problem) -> ExactSolution:
+    """The last few solutions are kept, except for Python functions, whose values may change."""
+    Medium.of(problem)
+    changeable = callable(problem.u0) or callable(problem.v0)
+    return ExactSolution(problem) if changeable else _remembered(problem)
+
+
 def exact_energy(problem: Problem, t: Any, *, rtol: Any = 1e-2) -> Array:
     """The energy of the continuous problem at times t, in an array of the same shape.
 
@@ -140,7 +153,7 @@ def exact_energy(problem: Problem, t: Any, *, rtol: Any = 1e-2) -> Array:
     below: the sum is refined toward rtol / 100 while that is cheap, and toward rtol / 5 after that.
     """
     t, rtol = inputs.real_array("t", t), inputs.fraction("rtol", rtol)
-    solution = ExactSolution(problem)
+    solution = solution_of(problem)
     values, errors = solution.energy(t.ravel(), rtol)
     solution.require(t.ravel(), errors, rtol)
     return values.reshape(t.shape)[()]
@@ -151,7 +164,7 @@ def exact_profile(problem: Problem, x: Any, t: Any, *, rtol: Any = 1e-3) -> Arra
 
     `rtol` acts as in `exact_energy`, relative to the largest |u| at each time.
     """
-    solution = ExactSolution(problem)
+    solution = solution_of(problem)
     x, t = inputs.real_array("x", x, problem.length), inputs.real_array("t", t)
     rtol = inputs.fraction("rtol", rtol)
     values, errors = solution.profile(x.ravel(), t.ravel(), rtol)

@@ -52,14 +52,18 @@ class Cavity:
             logarithm = np.log(np.prod([self._transmission(side, start) - 1 for side in (0, 1)], 0))
             start = logarithm.real / (2 * tau) + 1j * cutoff
         phase = (2 * tau * cutoff - logarithm.imag) % (2 * np.pi)
-        start += 1j * np.maximum((phase.clip(np.pi / 2, 1.5 * np.pi) - phase) / (2 * tau), -cutoff / 2)
+        start += 1j * np.maximum(
+            (phase.clip(np.pi / 2, 1.5 * np.pi) - phase) / (2 * tau), -cutoff / 2
+        )
         reach, step = (46, 0.17) if doubting else (50, 0.15)  # a trapezoidal rule in ln |lambda|
         v = np.arange(-3.4, reach, step)
         distance = min(1 / tau, cutoff) * np.exp(v - np.exp(-v))
         right, left = distance * np.exp(0.25j * np.pi), distance * np.exp(0.75j * np.pi)
         self.z = start + np.concatenate([right, left])
         self.on_right = np.arange(len(self.z)) < len(v)
-        self.weights = np.concatenate([right, -left]) * np.tile(1 + np.exp(-v), 2) * step / (2j * np.pi)
+        self.weights = (
+            np.concatenate([right, -left]) * np.tile(1 + np.exp(-v), 2) * step / (2j * np.pi)
+        )
         self.r = [self._transmission(side, self.z) - 1 for side in (0, 1)]
         self.e = [self._emission(side, data) for side in (0, 1)]
         self.rule = Panels.graded(tau, cutoff, 1e-23)
@@ -129,7 +133,9 @@ class Cavity:
         # A mode that decays has s = -z / C, so its exp(-s x) is the wave that arrives at side 0.
         z, shapes = self.modes.z, self.modes.shapes[self.j]
         arrivals = z * np.where(
-            (self.modes.s[self.j] / z).real < 0, shapes[::-1], shapes * np.exp(-1j * z.imag * self.tau)
+            (self.modes.s[self.j] / z).real < 0,
+            shapes[::-1],
+            shapes * np.exp(-1j * z.imag * self.tau),
         )
         alive = z.real * (pieces[0] + 1) * self.tau > -200
         z, arrivals = z[alive], arrivals[:, alive]
@@ -140,14 +146,17 @@ class Cavity:
             low = real_product(arrivals[side] * decays(-z, (pieces + 1) * self.tau).T, low_table)
             extra += high * (high + 2 * low)
         now, before = extra[index].reshape(2, len(t), -1)
-        return self.slab.impedance * (before @ self.rule.weights + self.rule.up_to(now - before, xi))
+        return self.slab.impedance * (
+            before @ self.rule.weights + self.rule.up_to(now - before, xi)
+        )
 
-    def skin(self, side: int, which: int, depth: Array, t: Array) -> Array:
-        """Displacement (0), velocity (1) or d u / d depth (2) in the viscous layer at one side."""
+    def skin(self, side: int, kinds: list[int], depth: Array, t: Array) -> Array:
+        """Displacement (0), velocity (1) or strain (2) at a depth into the layer at one side."""
         n, xi = np.divmod(t, self.tau)
         velocity = (self._leaving(side, n) + self._leaving(1 - side, n - 1)) * self._phases(xi).T
         s = self.medium.slabs[self.beside[side]].wavenumber(self.z)
-        return real_product(velocity * (1 / self.z, 1, -s / self.z)[which], decays(s, depth))
+        factors, table = (1 / self.z, 1, (1 - 2 * side) * s / self.z), decays(s, depth)
+        return np.array([real_product(velocity * factors[kind], table) for kind in kinds])
 
     def displacement(self, x: Array, t: Array) -> Array:
         """[time, point], inside the cavity."""

@@ -1,0 +1,44 @@
+"""Plain NumPy loops to measure against. They take only the matrices and the first state."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from kvwave_nb._typing import Array
+from kvwave_nb.assembly import System
+from kvwave_nb.scheme import Scheme
+
+
+def _start(system: System, dt: float, theta: float) -> tuple[Array, Array]:
+    u, w = Scheme(system, dt, theta).first_state()
+    return u[1:-1], (u + w)[1:-1]
+
+
+def dense_explicit(system: System, T: float, steps: int, samples: int) -> Array:
+    """The paper's algorithm: invert one dense matrix, then multiply. Returns the energies."""
+    dt, every = T / steps, steps // (samples - 1)
+    M, D, K = system.M.toarray(), system.D.toarray(), system.K.toarray()
+    inverse, now, past = np.linalg.inv(M + dt / 2 * D), 2 * M - dt**2 * K, M - dt / 2 * D
+    u, ahead = _start(system, dt, 0.0)
+    energies = []
+    for n in range(steps + 1):
+        if n % every == 0:
+            w = ahead - u
+            energies.append((w @ M @ w / dt**2 + u @ K @ ahead) / 2)
+        u, ahead = ahead, inverse @ (now @ ahead - past @ u)
+    return np.array(energies)
+
+
+def lapack_implicit(system: System, T: float, steps: int) -> Array:
+    """The implicit scheme on LAPACK's factorised tridiagonal solve. Returns the last profile."""
+    dt = T / steps
+    A = system.M + dt / 2 * system.D + dt**2 / 2 * system.K
+    twice_mass, damping = 2 * system.M.diagonal(), (dt * system.D).todia()
+    diagonal, beside, _ = lapack.dpttrf(A.diagonal(), A.diagonal(1))
+    centre, side = damping.diagonal(), damping.diagonal(1)
+    u, ahead = _start(system, dt, 0.5)
+    for _ in range(steps):
+        rhs = twice_mass * ahead + centre * u  # A (U+ + U-) = 2 M U + dt D U-
+        rhs[1:] += side * u[:-1]
+        rhs[:-1] += side * u[1:]
+        u, ahead = ahead, lapack.dpttrs(diagonal, beside, rhs, overwrite_b=True)[0] - u
+    return u

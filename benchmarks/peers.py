@@ -1,0 +1,77 @@
+"""The peers' side of the benchmark. It runs in their own environment, and never imports ours.
+
+Each line of input names a job, and is answered with one line of JSON: the time and the result.
+"""
+
+import json
+import sys
+import time
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+
+@cache
+def devito(cells: int, steps: int, length: float, T: float) -> Callable[[], list[float]]:
+    """The undamped wave equation with unit speed, from sin(pi x / L)^8 at rest."""
+    import devito as dv
+
+    dv.configuration["log-level"] = "ERROR"
+    grid = dv.Grid(shape=(cells + 1,), extent=(length,), dtype=np.float64)
+    u = dv.TimeFunction(name="u", grid=grid, time_order=2, space_order=2)
+    update = dv.Eq(u.forward, dv.solve(u.dt2 - u.dx2, u.forward), subdomain=grid.interior)
+    operator = dv.Operator(update)
+    start = np.sin(np.linspace(0, np.pi, cells + 1)) ** 8
+    courant = T / steps / (length / cells)
+
+    def job() -> list[float]:
+        u.data[:] = start
+        u.data[1, 1:-1] += courant**2 / 2 * np.diff(start, 2)
+        operator(time_m=1, time_M=steps - 1, dt=T / steps)
+        return np.asarray(u.data[steps % 3, 1:-1]).tolist()
+
+    return job
+
+
+@cache
+def py_pde(cells: int, T: float) -> Callable[[], float]:
+    """E(T) of the equal-speed case.
+
+    The grid is shifted by half a cell, so that the interfaces fall on unknowns; on py-pde's
+    natural grid the error is of first order, and still 7% with 240 cells. Radau with a constant
+    Jacobian beat RK4 and LSODA here. The right-hand side is compiled once, outside the timing.
+    """
+    import pde
+    from scipy import sparse
+
+    h = 3 / cells
+    grid = pde.CartesianGrid([[h / 2, 3 - h / 2]], cells - 1)
+    x = grid.axes_coords[0]
+    equation = pde.PDE(
+        {"u": "v", "v": "laplace(u) + d_dx_backward(eta * d_dx_forward(v))"},
+        bc={"type": "mixed", "value": 2 / h},  # The ghost value, which is the wall, is zero.
+        consts={"eta": pde.ScalarField(grid, 1.0 * (abs(x + h / 2 - 1.5) < 0.5))},
+    )
+    shape = pde.ScalarField(grid, 4 / 9 * x * (3 - x))
+    start = pde.FieldCollection([shape, -shape])
+    rhs = equation.make_pde_rhs(start, backend="numba")
+    columns = [rhs(unit.reshape(2, -1), 0.0).ravel() for unit in np.eye(2 * len(x))]
+    options = {"method": "Radau", "rtol": 1e-3, "atol": 1e-4, "jac": sparse.csc_array(columns).T}
+    stepper = pde.ScipySolver(equation, backend="numba", **options).make_stepper(start, None)
+
+    def job() -> float:
+        state = start.copy()
+        stepper(state, 0.0, T)
+        u, v = state.data
+        return float(h * v @ v + np.sum(np.diff(u, prepend=0, append=0) ** 2) / h) / 2
+
+    return job
+
+
+if __name__ == "__main__":
+    for line in sys.stdin:
+        name, *arguments = json.loads(line)
+        began = time.perf_counter()
+        result = {"devito": devito, "py-pde": py_pde}[name](*arguments)()
+        print(json.dumps([time.perf_counter() - began, result]), flush=True)

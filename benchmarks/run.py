@@ -1,0 +1,195 @@
+"""Print the table of docs/performance.md. Usage: python benchmarks/run.py PEERS_PYTHON
+
+The two sides of each ratio are run in turn, warm, and the best time of each is kept. Before any
+timing is reported, their answers are checked against each other.
+"""
+
+import json
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import baselines
+import numpy as np
+
+import kvwave_nb as kv
+from kvwave_nb.paper import CASES
+
+Job = Callable[[], tuple[float, Any]]  # -> seconds, answer
+ENDS_ONLY = {"samples": 2, "snapshots": 1}
+
+
+def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> Job:
+    def job() -> tuple[float, Any]:
+        began = time.perf_counter()
+        answer = function(*arguments, **options)
+        return time.perf_counter() - began, answer
+
+    return job
+
+
+solving = partial(timed, kv.solve, progress=False)
+
+
+def race(*jobs: Job, rounds: int = 15) -> tuple[list[float], list[Any]]:
+    """The best time and the answer of each job."""
+    answers = [job()[1] for job in jobs]
+    times = np.min([[job()[0] for job in jobs] for _ in range(rounds)], axis=0)
+    return times.tolist(), answers
+
+
+def best_of(count: int, job: Job) -> Job:
+    """For a short job that races a long one, so that both get a quiet moment."""
+    return lambda: min((job() for _ in range(count)), key=lambda result: result[0])
+
+
+def agree(a: Any, b: Any, tolerance: float) -> None:
+    error = np.abs(np.subtract(a, b)).max() / np.abs(b).max()
+    if not error <= tolerance:
+        sys.exit(f"the answers differ by {error:.1e}, more than {tolerance:.0e}")
+
+
+def row(job: str, beside: str, ours: float, theirs: float, target: str = "") -> None:
+    """Targets read ">150" (so many times faster) or "<3" (at most so many times the time)."""
+    if target.startswith("<"):
+        ratio, met = f"{ours / theirs:.2f} times the time", ours / theirs <= float(target[1:])
+    else:
+        ratio, met = f"{theirs / ours:.3g} times faster", theirs / ours >= float(target[1:] or 0)
+    goal = target.replace("<", "at most ").replace(">", "at least ")
+    verdict = f"{goal}: {'met' if met else '**missed**'}" if target else "none"
+    print(f"| {job} | {beside} | {ours * 1e3:,.1f} | {theirs * 1e3:,.1f} | {ratio} | {verdict} |")
+
+
+def rod(viscosity: float, u0: str = "sin(pi * x / L)^8") -> kv.Problem:
+    return kv.Problem([kv.Layer(2), kv.Layer(1, viscosity=viscosity), kv.Layer(2)], u0=u0)
+
+
+def small_mesh() -> None:
+    problem, cells = CASES["case2"].setup.problem, (20, 10, 20)
+    ours = solving(problem, 1e4, cells=cells, steps=400_000)
+    dense = timed(baselines.dense_explicit, kv.assemble(problem, cells), 1e4, 400_000, 10_001)
+    times, (run, energies) = race(best_of(20, ours), dense, rounds=3)
+    agree(run.log_energy, np.log(energies), 1e-7)
+    row("case 2: 400,000 steps, 10,001 samples", "dense inverse, NumPy loop", *times, ">150")
+    for label, T in (("shorter", 1e4), ("more", 2.5e7)):
+        times, (long, _) = race(solving(problem, T, cells=cells, steps=1e9), ours)
+        agree(long.energy + long.dissipated, long.energy[0], 1e-8)
+        row(f"1e9 {label} steps, T = {T:g}", "our 400,000 steps", *times, "<3")
+
+
+def large_mesh(peer: Callable[..., Job]) -> None:
+    options = {"cells": 5000, "steps": 20_000, "mesh": "vertex", **ENDS_ONLY}
+    plain, viscous = solving(rod(0), 18, **options), solving(rod(1), 18, **options)
+    devito = peer("devito", 5000, 20_000, 5.0, 18.0)
+    (ours, damped, theirs), (run, damped_run, profile) = race(plain, viscous, devito, rounds=30)
+    agree(run.u[-1], profile, 1e-7)
+    agree(damped_run.energy[-1], kv.exact_energy(rod(1), 18), 1e-4)
+    row("undamped explicit: 5,000 cells, 20,000 steps", "Devito", ours, theirs, "<1")
+    row("the same, a fifth of the cells viscous", "Devito, undamped", damped, theirs, "<2")
+
+    implicit = solving(rod(1), 18, scheme="implicit", **options)
+    loop = timed(baselines.lapack_implicit, damped_run.system, 18, 20_000)
+    times, (run, profile) = race(implicit, loop, rounds=5)
+    agree(run.u[-1], profile, 1e-6)
+    row("the same, implicit", "LAPACK `dpttrs`, NumPy loop", *times, ">3")
+
+    sharp = solving(
+        rod(1, "(abs(x - 1) < 0.1) * cos(5 * pi * x)^2"), 1, scheme="implicit", **options
+    )
+    times, _ = race(sharp, solving(rod(1), 1, scheme="implicit", **options), rounds=5)
+    row("implicit, a pulse that invites subnormal numbers", "our smooth data", *times, "<1.2")
+
+
+def to_accuracy(peer: Callable[..., Job]) -> None:
+    problem = CASES["equal"].setup.problem
+    exact = kv.exact_energy(problem, 100)
+
+    def ours(cells: int) -> Job:
+        return timed(
+            lambda: kv.solve(problem, 100, cells=cells, mesh="vertex", **ENDS_ONLY).energy[-1]
+        )
+
+    def coarsest(job: Callable[[int], Job]) -> int:
+        return next(n for n in range(60, 600, 30) if abs(job(n)()[1] / exact - 1) < 1e-3)
+
+    mine, theirs = coarsest(ours), coarsest(lambda cells: peer("py-pde", cells, 100.0))
+    times, _ = race(ours(mine), peer("py-pde", theirs, 100.0), rounds=5)
+    row(f"E(100) of equal speeds to 0.1%: {mine} cells", f"py-pde, {theirs} cells", *times)
+
+
+def scaling() -> str:
+    def job(cells: int, steps: int) -> Job:
+        return solving(rod(1), steps * 4 / cells, cells=cells, steps=steps, **ENDS_ONLY)
+
+    # Differences of two run lengths leave out the time of setting up.
+    times, _ = race(*(job(n, s) for n in (100_000, 10_000) for s in (11_000, 1000)), rounds=5)
+    row(
+        "10,000 steps on 100,000 cells",
+        "on 10,000 cells",
+        times[0] - times[1],
+        times[2] - times[3],
+        "<13",
+    )
+    peaks = []
+    for cells, steps in ((10_000, 1000), (100_000, 1000), (100_000, 11_000)):
+        tracemalloc.start()
+        job(cells, steps)()
+        peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
+        tracemalloc.stop()
+    return (
+        f"Peak memory: {peaks[0]:.1f} MB on 10,000 cells and {peaks[1]:.1f} MB on 100,000 "
+        f"({peaks[1] / peaks[0]:.1f} times); with 11 times the steps, {peaks[2]:.1f} MB."
+    )
+
+
+def start_up() -> str:
+    solve = "; p = kv.Problem([kv.Layer(1)], 'x * (1 - x)'); kv.solve(p, 1, method='step')"
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        imported, cold, warm = (
+            timed(subprocess.check_call, [sys.executable, "-c", code], env=environment)()[0]
+            for code in ("import kvwave_nb as kv" + more for more in ("", solve, solve))
+        )
+    return (
+        f"Start-up: {imported:.1f} s to import; {warm:.1f} s to the end of a first small run, or "
+        f"{cold:.1f} s the very first time, when the kernels are compiled."
+    )
+
+
+def main(peers_python: str) -> None:
+    command = [peers_python, str(Path(__file__).with_name("peers.py"))]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as peers:
+        first_calls: dict[str, float] = {}
+
+        def peer(*request: Any) -> Job:
+            def job() -> tuple[float, Any]:
+                print(json.dumps(request), file=peers.stdin, flush=True)
+                seconds, answer = json.loads(peers.stdout.readline())
+                first_calls.setdefault(request[0], seconds)
+                return seconds, answer
+
+            return job
+
+        print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+        print(
+            "| job | beside | ours, ms | theirs, ms | ratio | target |\n|---|---|--:|--:|---|---|"
+        )
+        small_mesh()
+        large_mesh(peer)
+        to_accuracy(peer)
+    print("", scaling(), start_up(), sep="\n")
+    print("The peers' first calls:", ", ".join(f"{k} {v:.1f} s" for k, v in first_calls.items()))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

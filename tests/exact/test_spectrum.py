@@ -1,0 +1,167 @@
+import numpy as np
+import pytest
+from helpers import layers, passive_ends, rod
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import linalg
+
+import kvwave_nb as kv
+from kvwave_nb.exact import spectrum
+
+
+@pytest.mark.parametrize(
+    ("k", "values"),
+    [
+        ((1, 1, 1), [-0.0150250497 + 1.0632470494j, -0.6265470284 + 3.1038374079j,
+                     -0.1133136778 + 3.6249437581j, -0.0399105933 + 314.1991386926j]),
+        ((9, 1, 4), [-0.2941726361 + 2.5128977379j, -0.8514547630 + 7.4951564428j,
+                     -0.2066982408 + 942.6856391067j]),
+        ((2, 4, 0.25), [-0.0118341380 + 1.0453216915j, -0.0071170556 + 1.7413971333j,
+                        -0.0589890419 + 3.1441200061j]),
+    ],
+)  # fmt: skip
+def test_reference_values(k, values):
+    found = kv.eigenvalues(rod(k), max_frequency=1000)
+    assert (np.diff(found.imag) >= 0).all()
+    assert np.abs(found[:, None] - values).min(axis=0).max() < 2e-10
+
+
+def assert_same(found, expected, rtol=1e-11):
+    np.testing.assert_allclose(found, expected[np.argsort(expected.imag)], rtol=rtol)
+
+
+@pytest.mark.parametrize(
+    ("eta", "gamma"), [(1e-3, 0), (0.1, 0), (100, 0), (0, 5), (0.02, 3), (0, 0)]
+)
+def test_uniform_string(eta, gamma):
+    """2 z^2 + (gamma + eta mu) z + 3 mu = 0, including the far side of the circle of roots."""
+    problem = kv.Problem([kv.Layer(w, 3, eta, density=2, friction=gamma) for w in (0.4, 0.6)])
+    mu = (np.arange(1, 5000) * np.pi) ** 2
+    half = (gamma + eta * mu) / 4
+    z = -half + np.sqrt(half**2 - 1.5 * mu + 0j)
+    assert_same(kv.eigenvalues(problem, max_frequency=5000), z[(z.imag > 0) & (z.imag <= 5000)])
+
+
+@pytest.mark.parametrize("g", [0, 0.5, 0.999, 3])
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_dashpot(g, side):
+    problem = kv.Problem([kv.Layer(1)], **{side: kv.Dashpot(g)})
+    frequencies = np.pi * (np.arange(1, 10) - 0.5 * (g < 1))
+    assert_same(kv.eigenvalues(problem, 29), np.log(abs(1 - g) / (1 + g)) / 2 + 1j * frequencies)
+
+
+def test_matched_dashpot_and_free_ends():
+    assert len(kv.eigenvalues(kv.Problem([kv.Layer(1, 8, density=2)], right=kv.Dashpot(4)))) == 0
+    floating = kv.Problem([kv.Layer(np.pi)], left="free", right="free")
+    assert_same(kv.eigenvalues(floating, 5), 1j * np.arange(1, 6))
+
+
+def test_pairs_closer_than_rounding():
+    """A symmetric rod has the modes of its half, with a fixed and with a free middle."""
+    half = [kv.Layer(1), kv.Layer(0.5, 1, 1)]
+    parts = [kv.eigenvalues(kv.Problem(half, right=end), 1e4) for end in ("fixed", "free")]
+    found = kv.eigenvalues(rod(), max_frequency=1e4)
+    assert_same(found, np.concatenate(parts))
+    assert found[-1] == pytest.approx(found[-2], rel=1e-14)
+    assert found[-1].real == pytest.approx(-1 / np.sqrt(2 * found[-1].imag), rel=1e-2)
+    assert kv.spectrum_asymptote(rod(), 50).tolist() == pytest.approx([-0.1, -0.1])
+
+
+def test_many_identical_cavities():
+    damper = kv.Layer(1, 1, 0.1)
+    found = kv.eigenvalues(kv.Problem([damper] + [kv.Layer(1), damper] * 7), 400)
+    assert np.ptp(found[-7:].imag) < 1e-6
+    assert found[-1].imag - found[-8].imag == pytest.approx(np.pi, rel=1e-2)
+
+
+def winding(problem, corners):
+    """The argument principle by brute force, on the plain cosh and sinh transfer matrices."""
+    z = np.concatenate(
+        [np.linspace(a, b, 200_001) for a, b in zip(corners, np.roll(corners, -1), strict=True)]
+    )
+    phi, stress = 0 * z, 1 + 0 * z
+    for layer in problem.layers:
+        modulus = layer.stiffness + layer.viscosity * z
+        s = z / np.sqrt(modulus)
+        c, sh, Z = np.cosh(s * layer.width), np.sinh(s * layer.width), modulus * s
+        phi, stress = c * phi + sh / Z * stress, Z * sh * phi + c * stress
+    turns = np.diff(np.unwrap(np.angle(phi)))
+    assert np.abs(turns).max() < 1.5
+    return round(turns.sum() / (2 * np.pi))
+
+
+@pytest.mark.parametrize("delta", [0, 1e-3, 0.05, 1, 100])
+@pytest.mark.parametrize("widths", [(1, 1, 1), (1, 1e-3, 1.3), (1e-3, 1, 1)])
+def test_count_by_the_argument_principle(delta, widths):
+    problem = rod((1, 2, 1), delta, widths)
+    found = kv.eigenvalues(problem, max_frequency=200.3)
+    inside = (found.real > -40) & (found.imag > 0.2)
+    assert inside.sum() == winding(
+        problem, np.array([-40 + 0.2j, 1 + 0.2j, 1 + 200.3j, -40 + 200.3j])
+    )
+
+
+def galerkin(problem, degree=36):
+    """The eigenvalues of a dense spectral-element discretisation."""
+    legendre = np.polynomial.legendre
+    nodes = np.r_[-1, legendre.Legendre.basis(degree).deriv().roots(), 1]
+    x, weights = legendre.leggauss(degree + 1)
+    basis = np.linalg.inv(legendre.legvander(nodes, degree))
+    value, slope = legendre.legval(x, basis), legendre.legval(x, legendre.legder(basis))
+    n = degree * len(problem.layers) + 1
+    M, D, K = np.zeros((3, n, n))
+    for j, layer in enumerate(problem.layers):
+        block = (slice(j * degree, (j + 1) * degree + 1),) * 2
+        mass = value * weights @ value.T * layer.width / 2
+        bend = slope * weights @ slope.T * 2 / layer.width
+        M[block] += layer.density * mass
+        D[block] += layer.friction * mass + layer.viscosity * bend
+        K[block] += layer.stiffness * bend
+    for i, end in zip((0, -1), problem.ends, strict=True):
+        D[i, i] += getattr(end, "g", 0)
+    keep = slice(int(problem.left == "fixed"), n - (problem.right == "fixed"))
+    M, D, K = M[keep, keep], D[keep, keep], K[keep, keep]
+    eye = np.eye(len(M))
+    return linalg.eigvals(np.block([[0 * eye, eye], [-linalg.solve(M, K), -linalg.solve(M, D)]]))
+
+
+stacks = st.builds(
+    kv.Problem, st.lists(layers, min_size=1, max_size=4), left=passive_ends, right=passive_ends
+)
+
+
+@given(stacks)
+def test_random_stacks_against_spectral_elements(problem):
+    def window(z):
+        return z[(z.imag > 0.2137) & (z.imag < 3.137) & (z.real > -0.4137)]
+
+    assert_same(window(kv.eigenvalues(problem, 4)), window(galerkin(problem)), rtol=1e-7)
+
+
+@settings(max_examples=25)
+@given(stacks)
+def test_nothing_lies_further_left(problem):
+    found, depth = kv.eigenvalues(problem, 50), spectrum._depth
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(spectrum, "_depth", lambda medium: 30 * depth(medium))
+        assert len(kv.eigenvalues(problem, 50)) == len(found)
+
+
+@pytest.mark.parametrize(
+    ("problem", "message"),
+    [
+        (rod(delta="x - 1"), r"viscosity of layers\[1\] .* is variable"),
+        (rod(left=kv.Driven("t")), "left is a Driven end"),
+        (rod(source="t"), "source"),
+    ],
+)
+def test_refusals(problem, message):
+    for tool in (kv.eigenvalues, kv.exact_energy):
+        with pytest.raises(kv.NotCovered, match=message):
+            tool(problem, 10)
+
+
+@pytest.mark.parametrize(("top", "message"), [(-1, "positive"), (1e9, "the limit is")])
+def test_bad_windows(top, message):
+    with pytest.raises(ValueError, match=f"max_frequency = .*{message}"):
+        kv.eigenvalues(rod(), max_frequency=top)

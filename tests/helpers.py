@@ -1,0 +1,72 @@
+"""Problems, random media and plain reference implementations shared by the tests."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+
+import kvwave_nb as kv
+
+ROOT = Path(__file__).resolve().parents[1]
+U0, V0 = "4/L^2 * x * (L - x)", "-4/L^2 * x * (L - x)"
+
+
+def rod(k=(1, 1, 1), delta=1, widths=(1, 1, 1), u0=U0, v0=V0, **more):
+    """Elastic, viscoelastic, elastic; by default with the paper's data."""
+    layers = [kv.Layer(*values) for values in zip(widths, k, (0, delta, 0), strict=True)]
+    return kv.Problem(layers, u0, v0, **more)
+
+
+def python(code, **options):
+    """Run code in a fresh interpreter, and return what it prints."""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+moderate = st.floats(0.3, 3)
+maybe = st.just(0.0) | st.floats(0.05, 2)
+layers = st.builds(kv.Layer, moderate, moderate, maybe, density=moderate, friction=maybe)
+passive_ends = st.sampled_from(["fixed", "free"]) | st.builds(kv.Dashpot, moderate)
+ends = passive_ends | st.just(kv.Driven("sin(3 * t)^2"))
+meshes = st.sampled_from(["cell", "vertex"])
+schemes = st.sampled_from(["explicit", "implicit"])
+
+
+def problems(ends=ends, sources=(0, "x * cos(2 * t)")):
+    return st.builds(
+        kv.Problem,
+        st.lists(layers, min_size=1, max_size=4),
+        st.just("x * (L - x) * cos(x)"),
+        st.just("sin(3 * pi * x / L)"),
+        left=ends,
+        right=ends,
+        source=st.sampled_from(sources),
+    )
+
+
+def dense_run(M, D, K, u0, v0, dt, steps, theta):
+    """The two-level scheme as written, with dense solves: U^0, ..., U^(steps + 1)."""
+    plus = M / dt**2 + D / (2 * dt) + theta * K
+    now = -2 * M / dt**2 + (1 - 2 * theta) * K
+    minus = M / dt**2 - D / (2 * dt) + theta * K
+    U = [u0, np.linalg.solve(plus + minus, 2 * dt * minus @ v0 - now @ u0)]
+    for _ in range(steps):
+        U.append(np.linalg.solve(plus, -now @ U[-1] - minus @ U[-2]))
+    return np.array(U)
+
+
+def extrapolated_energy(problem, T, cells):
+    """E(T) from two vertex meshes, with the h^2 term of the error removed."""
+    coarse = kv.solve(problem, T, cells=cells, mesh="vertex", samples=2, snapshots=0)
+    values = []
+    for factor in (1, 2):
+        steps = 4 * factor * coarse.steps
+        counts = [factor * n for n in coarse.cells]
+        run = kv.solve(
+            problem, T, cells=counts, steps=steps, mesh="vertex", samples=[T - T / steps]
+        )
+        values.append(run.energy[-2:].mean())
+    return (4 * values[1] - values[0]) / 3

@@ -1,0 +1,89 @@
+"""The explorer in real JupyterLab, on loopback, in headless Chromium.
+
+CHROMIUM names the browser, and SCREENSHOT a file in which to keep a picture.
+"""
+
+import json
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+import time
+
+import pytest
+from helpers import ROOT
+from playwright.sync_api import expect, sync_playwright
+
+pytestmark = pytest.mark.browser
+
+
+@pytest.fixture
+def lab(tmp_path):
+    shutil.copy(ROOT / "notebooks/11_explorer.ipynb", tmp_path)
+    private = {
+        f"JUPYTER_{name}_DIR": str(tmp_path / ".jupyter") for name in ("CONFIG", "DATA", "RUNTIME")
+    }
+    token = secrets.token_hex()
+    command = [
+        *(sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1"),
+        *("--LabApp.news_url=None", "--LabApp.extension_manager=readonly"),
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+    ]
+    environment = os.environ | private | {"JUPYTER_TOKEN": token}
+    environment.pop("MPLBACKEND", None)
+    with subprocess.Popen(command, cwd=tmp_path, env=environment) as server:
+        try:
+            for _ in range(240):
+                time.sleep(0.5)
+                if (
+                    list(tmp_path.glob(".jupyter/jpserver-*-open.html"))
+                    or server.poll() is not None
+                ):
+                    break
+            (info,) = tmp_path.glob(".jupyter/jpserver-*.json")
+            yield f"{json.loads(info.read_text())['url']}doc/tree/11_explorer.ipynb?token={token}"
+        finally:
+            server.terminate()
+
+
+def test_moving_a_slider_changes_the_output(lab):
+    chromium = shutil.which(os.environ.get("CHROMIUM", "chromium"))
+    assert chromium, "install Chromium, or set CHROMIUM to its path"
+    expect.set_options(timeout=120_000)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
+        page = browser.new_page(viewport={"width": 1250, "height": 2600})
+        page.goto(lab)
+        expect(page.get_by_text("| Idle")).to_be_attached()
+        page.get_by_role("menuitem", name="Run", exact=True).click()
+        page.get_by_role("menuitem", name="Run All Cells", exact=True).click()
+
+        widget = page.locator(".widget-vbox").first
+        picture, film = widget.locator("img").nth(0), widget.locator("img").nth(1)
+        expect(widget).to_contain_text("viscosity=1.0")
+        before = picture.screenshot()
+
+        def drag(label, pixels):
+            handle = widget.locator(".widget-slider", has_text=label).locator(".noUi-handle")
+            handle.hover()
+            box = handle.bounding_box()
+            page.mouse.down()
+            page.mouse.move(box["x"] + pixels, box["y"], steps=5)
+            page.mouse.up()
+
+        drag("viscosity", -25)
+        expect(widget).to_contain_text("viscosity=0.")
+        assert picture.screenshot() != before
+
+        first_frame = film.get_attribute("src")
+        widget.locator(".widget-play button").first.click()
+        expect(film).not_to_have_attribute("src", first_frame)
+        widget.locator(".widget-play button").first.click()
+        if path := os.environ.get("SCREENSHOT"):
+            widget.screenshot(path=path)
+
+        drag("cells 2", -60)
+        expect(widget).to_contain_text("single viscous cell")
+        expect(page.get_by_text("Traceback")).to_have_count(0)
+        browser.close()

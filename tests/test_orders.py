@@ -1,0 +1,27 @@
+import numpy as np
+import pytest
+from helpers import rod
+
+import kvwave_nb as kv
+
+BUMP = {"u0": "(x < 1) * sin(pi * x)^6", "v0": 0}
+ORDERS = ["l2_order", "h1_order", "energy_order"]
+
+
+@pytest.mark.parametrize("scheme", ["explicit", "implicit"])
+@pytest.mark.parametrize(("mesh", "order"), [("cell", 1), ("vertex", 2)])
+def test_observed_orders(mesh, scheme, order):
+    table = kv.convergence(rod(**BUMP), 2.3, cells=(80, 40, 80), levels=3, mesh=mesh, scheme=scheme)
+    last = table.groupby("refine").last()
+    assert last.loc["space", "reference"] == "exact"
+    assert last.loc["space", "l2_order"] == pytest.approx(order, abs=0.1)
+    assert last.loc["space", "energy_order"] == pytest.approx(order, abs=0.2)
+    np.testing.assert_allclose(last.loc["time", ORDERS].astype(float), 2, atol=0.05)
+
+
+def test_without_an_exact_solution():
+    problem = rod(delta="x - 1", left="free", **BUMP)
+    table = kv.convergence(problem, 2.3, cells=(80, 80, 80), levels=2, mesh="vertex")
+    space = table[table["refine"] == "space"].iloc[-1]
+    assert space["reference"] == "refined"
+    np.testing.assert_allclose(space[ORDERS].astype(float), 2, atol=0.2)

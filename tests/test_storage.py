@@ -1,0 +1,101 @@
+import json
+from dataclasses import fields
+
+import numpy as np
+import pytest
+from helpers import ROOT, problems, rod
+from hypothesis import given, settings
+
+import kvwave_nb as kv
+from kvwave_nb import plots
+
+FIXTURE = ROOT / "tests/data/run-format-1.npz"
+
+
+def assert_same(a, b, skip=()):
+    for field in fields(kv.Run):
+        if field.name not in skip:
+            np.testing.assert_equal(getattr(a, field.name), getattr(b, field.name))
+
+
+@settings(max_examples=15)
+@given(problems())
+def test_round_trip(tmp_path_factory, problem):
+    path, run = (
+        tmp_path_factory.mktemp("runs") / "new/run",
+        kv.solve(problem, 1, cells=12, dt=0.003),
+    )
+    run.save(path)
+    assert_same(kv.load(path), run)
+
+
+def test_format_1_still_opens():
+    """This file was written by version 0.1.0. Never write it again."""
+    run = kv.load(FIXTURE)
+    layers = [kv.Layer(1, 2, density=3), kv.Layer(1, "1 + x", 0.5, friction=0.1)]
+    ends = {"left": kv.Driven("sin(t)^2"), "right": kv.Dashpot(0.5)}
+    assert run.problem == kv.Problem(layers, "x * (L - x)", source="x * t", **ends)
+    assert (run.version, run.cells, run.steps, run.mesh) == ("0.1.0", (4, 4), 34, "vertex")
+    again = kv.solve(
+        run.problem, run.T, cells=run.cells, dt=0.03, mesh="vertex", samples=5, snapshots=3
+    )
+    np.testing.assert_allclose(run.to_dataframe(), again.to_dataframe(), rtol=1e-12)
+    np.testing.assert_allclose(run.u, again.u, atol=1e-13)
+
+
+def test_plain_numpy_reads_it():
+    with np.load(FIXTURE, allow_pickle=False) as file:
+        assert json.loads(str(file["meta"]))["settings"]["dt"] == 1 / 34
+        assert file["u"].shape == (3, 8)
+
+
+def test_functions_are_named_but_not_stored(tmp_path):
+    def bump(x):
+        return x * (3 - x)
+
+    run = kv.solve(rod(delta=lambda x: x, u0=bump), 1, cells=12)
+    run.save(tmp_path / "a.npz")
+    kv.load(tmp_path / "a.npz").save(tmp_path / "b.npz")
+    loaded = kv.load(tmp_path / "b.npz")
+    assert_same(loaded, run, skip=["problem"])
+    assert "function bump" in loaded.problem._repr_html_()
+    assert len(plots.profile(loaded).patches) == 1
+    with pytest.raises(ValueError, match="only the names of Python functions"):
+        kv.solve(loaded.problem, 1)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def fail(file, **_):
+        file.write(b"half")
+        raise OSError("disk full")
+
+    path = tmp_path / "run.npz"
+    path.write_bytes(b"old")
+    monkeypatch.setattr(np, "savez_compressed", fail)
+    with pytest.raises(OSError, match="disk full"):
+        kv.load(FIXTURE).save(path)
+    assert [(p, p.read_bytes()) for p in tmp_path.iterdir()] == [(path, b"old")]
+
+
+@pytest.mark.parametrize("keep", [0, 1, 100, -10])
+def test_truncated(tmp_path, keep):
+    (tmp_path / "cut.npz").write_bytes(FIXTURE.read_bytes()[:keep])
+    with pytest.raises(ValueError, match="truncated or damaged"):
+        kv.load(tmp_path / "cut.npz")
+
+
+def test_foreign_newer_and_damaged(tmp_path):
+    with np.load(FIXTURE) as file:
+        good = dict(file)
+    newer = json.dumps(json.loads(str(good["meta"])) | {"format_version": 2})
+    for arrays, message in [
+        ({"a": np.ones(3)}, "not a kvwave-nb run"),
+        ({"meta": np.array([{}], dtype=object)}, "not a kvwave-nb run"),
+        (good | {"meta": newer}, "version 2, newer .* upgrade"),
+        (good | {"energy": np.ones(2)}, "energy has the wrong shape"),
+    ]:
+        np.savez(tmp_path / "other.npz", **arrays)
+        with pytest.raises(ValueError, match=message):
+            kv.load(tmp_path / "other.npz")
+    with pytest.raises(ValueError, match="not a kvwave-nb run"):
+        kv.load(ROOT / "README.md")
