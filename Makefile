@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.installed
 PEERS := .venv-peers/.installed
 
-.PHONY: figures lab test test-browser lint notebooks bench pins
+.PHONY: figures lab test test-browser lint notebooks bench limits pins
 
 figures: $(READY)  ## regenerate figures/
 	$(BIN)/kvwave figures
@@ -29,6 +29,9 @@ notebooks: $(READY)  ## refresh the outputs stored in the notebooks
 
 bench: $(READY) $(PEERS)  ## speed beside the peers; needs a C compiler
 	$(BIN)/python benchmarks/run.py .venv-peers/bin/python
+
+limits: $(READY)  ## rounding, and the reach and speed of the exact tools
+	$(BIN)/python benchmarks/limits.py
 
 pins: $(READY)  ## move constraints.txt to the newest versions
 	$(BIN)/pip install uv

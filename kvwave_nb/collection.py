@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from . import files, inputs, parameters
+from .mesh import make_grid
 from .paper import Setup
 
 _PACKAGE = Path(__file__).resolve().parent
@@ -66,7 +67,10 @@ def plan(paths: list[Path], given: Mapping[str, Any]) -> dict[Path, dict[str, An
         after = before | changes[path]
         if {"alpha", "beta", "L"} <= after.keys() and ... not in after.values():
             try:
-                Setup.of(after).resolved()
+                setup = Setup.of(after).resolved()
+                grid = make_grid(setup.problem, setup.cells)
+                for name in ("u0", "v0"):
+                    grid.half_means(name)  # refuses data that are not finite
             except ValueError as error:
                 raise ValueError(f"{path.stem}: {error}") from None
     return changes

@@ -116,23 +116,21 @@ class Explorer:
                 options=_marks([*more, *rounds]), description=name, **slow
             )
 
-        self.case = widgets.Dropdown(
-            options=[("(your own)", None), *((case.title, case) for case in CASES.values())],
-            description="paper's case",
-        )
+        cases = [(case.title, case) for case in CASES.values()]
+        self.case = widgets.Dropdown(options=[("(your own)", ""), *cases], description="case")
         self.controls = {
+            "mesh": widgets.Dropdown(options=["cell", "vertex"], description="mesh"),
+            "scheme": widgets.Dropdown(options=["explicit", "implicit"], description="scheme"),
             "c1_sq": logarithmic("C₁²", -1, 1),
             "c2_sq": logarithmic("C₂²", -1, 1),
             "c3_sq": logarithmic("C₃²", -1, 1),
-            "delta": logarithmic("viscosity δ", -2, 2, 0.0),
-            "interfaces": widgets.FloatRangeSlider(step=0.05, description="α, β", **slow),
-            "T": logarithmic("T", 0, 5),
             **{
                 f"cells{j}": widgets.IntSlider(min=1, max=120, description=f"cells {j + 1}", **slow)
                 for j in range(3)
             },
-            "mesh": widgets.Dropdown(options=["cell", "vertex"], description="mesh"),
-            "scheme": widgets.Dropdown(options=["explicit", "implicit"], description="scheme"),
+            "delta": logarithmic("viscosity δ", -2, 2, 0.0),
+            "interfaces": widgets.FloatRangeSlider(step=0.05, description="α, β", **slow),
+            "T": logarithmic("T", 0, 5),
         }
         self.message, self.code = widgets.HTML(), widgets.HTML()
         self.picture, self.film = widgets.Image(format="png"), widgets.Image(format="png")
@@ -206,7 +204,7 @@ class Explorer:
         ) as error:  # In a callback, a traceback would go to a log that nobody reads.
             self.message.value = _notice(f"{error}. The pictures show the last good setting.")
         finally:
-            self.case.value, self._loading = case, False
+            self.case.value, self._loading = case or "", False
 
     def _show_frame(self) -> None:
         if self._stage:

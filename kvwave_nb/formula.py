@@ -61,7 +61,7 @@ def calculate(text: str, variables: Mapping[str, Any]) -> Any:
 def _parse(text: str) -> ast.expr:
     if len(text) > MAX_LENGTH:
         raise ValueError(f"the limit is {MAX_LENGTH} characters; use a Python function")
-    source = " ".join(text.replace("^", "**").replace("−", "-").split())
+    source = " ".join(text.replace("^", "**").split())
     try:
         return ast.parse(source, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):

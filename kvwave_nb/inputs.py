@@ -18,6 +18,7 @@ from ._typing import Array, Field
 
 _T = TypeVar("_T")
 _NUMPY_SCALAR = re.compile(r"np\.(?:float|int|uint)\d*\(([^()]*)\)")
+_TYPESET = str.maketrans("−–×·", "--**")  # as pasted from a paper
 _short = reprlib.Repr()
 _short.maxstring = _short.maxother = 70
 
@@ -29,7 +30,7 @@ def bad(name: str, value: Any, remedy: str) -> ValueError:
 
 
 def _text(value: str) -> str:
-    return _NUMPY_SCALAR.sub(r"\1", value).replace("−", "-").strip()
+    return _NUMPY_SCALAR.sub(r"\1", value).translate(_TYPESET).strip()
 
 
 def number(name: str, value: Any) -> float:

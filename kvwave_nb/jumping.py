@@ -21,7 +21,7 @@ from .kernels import DISSIPATED, Chain
 from .scheme import Scheme
 
 MAX_UNKNOWNS = 800  # The powers then take at most about 2 GB.
-_LANES = 256
+_LANES = 512
 
 
 class Jump(NamedTuple):
@@ -75,13 +75,13 @@ def advance(
     exponent = math.frexp(np.abs(start).max())[1]
     states = np.tile(np.ldexp(start, -exponent), (len(at), 1))
     exponents = np.full(len(at), float(exponent))
-    _climb(ladder, states, exponents, stops[at], dissipate=False)
+    states, _ = _climb(ladder, states, exponents, stops[at], dissipate=False)
     for _ in range(length):
         kernels.measure_rows(chain, states, exponents, sample_row[at], records)
         if (wanted := snapshot_row[at] >= 0).any():
             u = states[wanted, 1 : len(chain.m) - 1]
             profiles[snapshot_row[at[wanted]]] = u * np.exp2(exponents[wanted, None])
-        losses[at + 1] = _climb(ladder, states, exponents, gaps[at], dissipate=True)
+        states, losses[at + 1] = _climb(ladder, states, exponents, gaps[at], dissipate=True)
         tick(int(gaps[at].sum()))
         lanes = len(at) - (at[-1] + 1 == len(stops))  # The last lane may be short.
         at, states, exponents = at[:lanes] + 1, states[:lanes], exponents[:lanes]
@@ -101,7 +101,7 @@ def _ladder(scheme: Scheme, steps: int, gaps: Array) -> list[Jump]:
     inside = np.r_[1 : n + 1, n + 3 : 2 * n + 3]  # The walls stay at zero.
     P, Q = np.zeros((2, 2 * n + 4, 2 * n + 4))
     P[np.ix_(inside, inside)], Q[np.ix_(inside, inside)] = scheme.matrices()
-    ladder = [Jump(1, _flush(P.T.copy()), 0.0, _flush(Q))]
+    ladder = [_jump(1, P.T.copy(), 0.0, Q)]
     usual, longest = _usual(gaps), gaps.max()
     while 2 * (last := ladder[-1]).length <= steps:
         last = last if 2 * last.length <= longest else last._replace(Q=None)
@@ -110,26 +110,23 @@ def _ladder(scheme: Scheme, steps: int, gaps: Array) -> list[Jump]:
     return sorted(ladder, key=lambda jump: -jump.length)
 
 
+def _jump(length: int, P: Array, exponent: float, Q: Array | None) -> Jump:
+    if Q is not None:
+        Q *= 2.0 ** kernels.normalise(Q.reshape(-1))
+    return Jump(length, P, exponent + kernels.normalise(P.reshape(-1)), Q)
+
+
 def _join(a: Jump, b: Jump) -> Jump:
-    P, Q = a.P @ b.P, a.Q
-    if Q is not None and (weight := 4.0**a.exponent) > kernels.FLOOR:
-        Q = _flush(Q + a.P @ b.Q @ a.P.T * weight)
-    exponent = math.frexp(max(P.max(), -P.min()))[1]
-    P *= 2.0**-exponent
-    return Jump(a.length + b.length, _flush(P), a.exponent + b.exponent + exponent, Q)
-
-
-def _flush(matrix: Array) -> Array:
-    """Zero the entries whose products would be subnormal."""
-    size = np.abs(matrix)
-    matrix[size < 1e-100 * size.max()] = 0
-    return matrix
+    Q = a.Q
+    if Q is not None and (weight := np.exp2(2 * a.exponent)) > kernels.FLOOR:
+        Q = Q + a.P @ b.Q @ a.P.T * weight
+    return _jump(a.length + b.length, a.P @ b.P, a.exponent + b.exponent, Q)
 
 
 def _climb(
     ladder: list[Jump], states: Array, exponents: Array, steps: Array, dissipate: bool
-) -> Array:
-    """Advance each state in place by its own number of steps; return what each dissipates."""
+) -> tuple[Array, Array]:
+    """Advance each state by its own number of steps. Returns them, and what each dissipated."""
     steps, losses, most = steps.copy(), np.zeros(len(states)), steps.max()
     for jump in ladder:
         if jump.length > most:
@@ -139,8 +136,11 @@ def _climb(
         x = states[rows]
         if dissipate:
             losses[rows] += np.maximum(np.vecdot(x @ jump.Q, x), 0) * np.exp2(2 * exponents[rows])
-        states[rows] = x @ jump.P
+        if rows is far:
+            states[rows] = x @ jump.P
+        else:
+            states = x @ jump.P
         exponents[rows] += jump.exponent
         steps[rows] -= jump.length
         most = steps.max()
-    return losses
+    return states, losses

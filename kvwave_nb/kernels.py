@@ -217,6 +217,22 @@ def _rescale(u: Array, w: Array, size: float) -> int:
 
 
 @_compiled()
+def normalise(values: Array) -> int:
+    """Rescale a matrix that has strayed, and zero entries whose products would be subnormal.
+
+    Returns the power of two taken out.
+    """
+    size = 0.0
+    for value in values:
+        size = max(size, abs(value))
+    exponent = int(math.log2(size)) if 1e-300 < size < 1e-2 or 1e2 < size < 1e300 else 0
+    factor = _unit(-exponent)
+    for i in range(len(values)):
+        values[i] = values[i] * factor if abs(values[i]) > 1e-100 * size else 0.0
+    return exponent
+
+
+@_compiled()
 def _recentre(u: Array, ledger: Array) -> None:
     """Take out the rigid shift of a floating rod, whose rounding would hide a decaying motion."""
     shift = u[1]

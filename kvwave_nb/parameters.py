@@ -86,7 +86,7 @@ def _plain(node: yaml.Node | None) -> Any:
         if not all(isinstance(item, yaml.ScalarNode) for item in node.value):
             raise ValueError("a list may hold only numbers")
         return [item.value for item in node.value]
-    return {} if node is None else node.value
+    return node and node.value
 
 
 def _unique(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:

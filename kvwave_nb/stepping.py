@@ -117,6 +117,6 @@ def _forcing(scheme: Scheme, first: int, last: int, resting: bool) -> tuple[int,
         loads = system.loads(t[:-1])
         acting |= loads.any(axis=1)
     quiet = int(np.append(acting, True).argmax())
-    if resting and (quiet > 16 or quiet == len(acting)):
+    if resting and (quiet > 16 or quiet == last - first):
         return first + quiet, nothing, nothing
     return last, walls, loads

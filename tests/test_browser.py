@@ -57,7 +57,7 @@ def test_moving_a_slider_changes_the_output(lab):
         page.goto(lab)
         expect(page.get_by_text("| Idle")).to_be_attached()
         page.get_by_role("menuitem", name="Run", exact=True).click()
-        page.get_by_role("menuitem", name="Run All Cells", exact=True).click()
+        page.locator('.lm-Menu [data-command="runmenu:run-all"]').click()
 
         widget = page.locator(".widget-vbox").first
         picture, film = widget.locator("img").nth(0), widget.locator("img").nth(1)

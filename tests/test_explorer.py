@@ -29,7 +29,7 @@ def test_a_slider_redraws_and_leaves_the_papers_case(explorer):
     explorer.controls["delta"].value = 0.1
     explorer.controls["mesh"].value = "vertex"
     assert explorer.picture.value != before
-    assert explorer.case.value is None
+    assert explorer.case.label == "(your own)"
     assert "viscosity=0.1" in code(explorer)
     assert "mesh='vertex'" in code(explorer)
     frame = explorer.film.value

@@ -27,6 +27,7 @@ def value(field):
         ("sqrt(x - 1) if x > 1 else 0", np.sqrt(np.maximum(X - 1, 0))),
         ("where(x < 1, x, max(x, 2))", np.where(X < 1, X, np.maximum(X, 2))),
         ("−1e-3", -0.001),
+        ("2 × x – 1", 2 * X - 1),
     ],
 )
 def test_formulas(text, expected):

@@ -71,6 +71,7 @@ def test_files(tmp_path, encoding, newline, name, text):
         ("p.yaml", b"{delta: 0,5}", "decimal comma"),
         ("p.json", b'{"delta": 0,5}', "decimal comma"),
         ("p.yaml", b"T: 1\nT: 2", "T is given twice"),
+        ("p.yaml", b"", "must hold lines"),
         ("p.yaml", b"delta = 1", "must hold lines"),
         ("p.yaml", b"T: 1 # caf\xe9", "UTF-8"),
         ("p.yaml", b"T: &a [*a]", "only numbers"),

@@ -62,7 +62,10 @@ def tail_constant(problem: Problem) -> float:
             if side in sides:
                 other = medium.slabs[sides[side]]
                 u_other, v_other = data.seen_from(sides[side], 1 - side)
-                stress += other.k * u_other.deriv()(0) + other.eta * v_other.deriv()(0)
+                terms = np.array(
+                    [stress, other.k * u_other.deriv()(0), other.eta * v_other.deriv()(0)]
+                )
+                stress = terms.sum() * (abs(terms.sum()) > 1e-10 * np.abs(terms).max())
                 jump = (v(0) - v_other(0)) / (speed or 1)
                 emission = (stress / _effusivity(other)) ** 2
                 total += 3 * slab.impedance * emission / (4 * np.pi * _damping(medium, j) ** 4)

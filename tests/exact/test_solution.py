@@ -28,6 +28,7 @@ def test_shapes_and_the_first_instants():
 
 def test_the_constant_for_equal_speeds():
     assert kv.tail_constant(rod()) == pytest.approx(32 / (27 * np.pi), rel=1e-12)
+    assert kv.tail_constant(rod(v0=0)) == 0
 
 
 @pytest.mark.parametrize(
@@ -56,14 +57,14 @@ def test_other_data_give_other_powers(u0, v0, power):
 
 
 def test_the_tail_against_modes_taken_one_by_one():
-    """Here the tail holds much of the energy, which falls in steps, as the front strikes."""
+    """80 modes and the tail must give what 2,560 modes give, even as the front strikes."""
     solution, t = (
         ExactSolution(rod((9, 1, 4), u0=0, v0="(1 < x < 2) * sin(pi * x)")),
-        np.linspace(22, 23, 21),
+        np.linspace(12, 13, 21),
     )
     short, long = solution._sum(0).energy(t), solution._sum(5).energy(t)[0]
-    assert np.abs(short[0] / long - 1).max() > 0.1
-    np.testing.assert_allclose(short[1], long, rtol=5e-3)
+    assert np.abs(short[0] / long - 1).min() > 0.02
+    np.testing.assert_allclose(short[1], long, rtol=2e-3)
 
 
 @settings(max_examples=8, phases=[Phase.generate])
