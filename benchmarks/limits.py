@@ -48,9 +48,8 @@ def exact_tools() -> None:
             times.append(timed(kv.exact_energy, setup.problem, t)()[0])
         except kv.NotCovered:
             print(f"  refused: widths {a:.2f}, {b:.2f}, {c:.2f}; delta = {delta:.1f}")
-    print(
-        f"60 random media: {len(times)} given; median {np.median(times):.1f} s, worst {max(times):.1f} s"
-    )
+    spread = f"median {np.median(times):.1f} s, worst {max(times):.1f} s"
+    print(f"60 random media: {len(times)} given; {spread}")
 
 
 def explorer() -> None:
