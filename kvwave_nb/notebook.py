@@ -87,7 +87,7 @@ def write_results(folder: Path, entries: Mapping[str, Any]) -> None:
 def _plain(value: Any) -> Any:
     """A value as strict JSON, where a number that is not finite is null."""
     if hasattr(value, "to_dict"):  # a DataFrame: by row name, or else as a list of rows
-        value = value.to_dict("index" if isinstance(value.index[0], str) else "records")
+        value = value.to_dict("index" if value.index.inferred_type == "string" else "records")
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
