@@ -9,6 +9,8 @@ Two devices keep the arithmetic in range:
 
 Indices are unsigned (hence `ONE`): numba otherwise checks each for wrapping round from the end,
 which prevents vector instructions and costs a factor of five.
+
+The kernels share one file because numba's cache does not notice a change in another.
 """
 
 import math
@@ -17,6 +19,7 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from numba.extending import overload
 
 from ._typing import Array
 
@@ -26,6 +29,7 @@ BATCH = 32  #: most steps that a tile takes at a time
 LINE = 8  #: numbers in a cache line, by which a tile slides at each step
 ONE, TWO = np.uint64(1), np.uint64(2)
 Index = Any
+Weight = Array | float
 
 #: Kinds of stretch: a stencil with one weight, a stencil with many, or a tridiagonal solve.
 UNIFORM, VARYING, COUPLED = range(3)
@@ -41,7 +45,9 @@ class Chain(NamedTuple):
 
     theta: float
     floating: bool
-    stretches: Array  #: rows (start, stop, kind), unsigned
+    stretches: (
+        Array  #: rows (start, stop, kind, start and stop of a solve's uniform core), unsigned
+    )
     tiles: Array  #: rows (start, stop, first stretch, last stretch + 1); none splits a solve
     volume: Array
     m: Array  #: mass / dt^2
@@ -111,24 +117,35 @@ def _varying(
         ahead[i] = u[i] + new
 
 
+def _at(weight: Weight, i: Index) -> Any:
+    """weight[i], or the weight itself if it is one number for all i."""
+    return weight[i] if isinstance(weight, np.ndarray) else weight
+
+
+@overload(_at, strict=False)
+def _compile_at(weight: Any, i: Any) -> Callable[..., Any]:
+    many = isinstance(weight, numba.types.Array)
+    return (lambda weight, i: weight[i]) if many else (lambda weight, i: weight)
+
+
 @_compiled()
 def _residual(
-    u: Array, w: Array, z: Array, k: Array, d: Array, g: Array, pivot: Array,
+    u: Array, w: Array, z: Array, k: Weight, d: Weight, g: Weight, pivot: Array,
     start: Index, stop: Index, floor: float,
 ) -> None:  # fmt: skip
     """z = -(K U + D W / dt) / pivots."""
     for i in range(start, stop):
-        right = k[i] * (u[i + ONE] - u[i]) + d[i] * (w[i + ONE] - w[i])
-        left = k[i - ONE] * (u[i] - u[i - ONE]) + d[i - ONE] * (w[i] - w[i - ONE])
-        z[i] = pivot[i] * (right - left - g[i] * w[i]) + floor
+        right = _at(k, i) * (u[i + ONE] - u[i]) + _at(d, i) * (w[i + ONE] - w[i])
+        left = _at(k, i - ONE) * (u[i] - u[i - ONE]) + _at(d, i - ONE) * (w[i] - w[i - ONE])
+        z[i] = pivot[i] * (right - left - _at(g, i) * w[i]) + floor
 
 
 @_compiled()
 def _two_rows(z: Array, factor: Array, i: Index, j: Index, carried: float) -> float:
     """z += factor * (the previous z) in row i and then row j, waiting only once for `carried`."""
-    first, second = z[i], z[j] + factor[j] * z[i]
-    z[i] = first + factor[i] * carried
-    z[j] = last = second + (factor[j] * factor[i]) * carried
+    first, a, b = z[i], factor[i], factor[j]  # Read before any write, or they are read twice.
+    last = (z[j] + b * first) + (b * a) * carried
+    z[i], z[j] = first + a * carried, last
     return last
 
 
@@ -162,14 +179,16 @@ def _sweep(z: Array, below: Array, above: Array, start: Index, stop: Index) -> N
 
 @_compiled("reassoc")
 def _accept(
-    u: Array, w: Array, ahead: Array, z: Array, d: Array, g: Array, start: Index, stop: Index
+    u: Array, w: Array, ahead: Array, z: Array, d: Weight, g: Weight, start: Index, stop: Index
 ) -> float:
-    """W += Z and U+ = U + W. Returns dt V.D.V, where dt V is the mean of the old and new W."""
-    before = start - ONE
-    loss = d[before] * (w[start] - w[before] + (z[start] - z[before]) / 2) ** 2
+    """W += Z and U+ = U + W. Returns dt V.D.V for these nodes and the links to their right.
+
+    dt V is the mean of the old and the new W.
+    """
+    loss = 0.0
     for i in range(start, stop):
         v, new = w[i] + z[i] / 2, w[i] + z[i]
-        loss += d[i] * (w[i + ONE] + z[i + ONE] / 2 - v) ** 2 + g[i] * v * v
+        loss += _at(d, i) * (w[i + ONE] + z[i + ONE] / 2 - v) ** 2 + _at(g, i) * v * v
         w[i], ahead[i] = new, u[i] + new
     return loss
 
@@ -287,7 +306,11 @@ def _step(
         elif kind == VARYING:
             _varying(u, w, ahead, k, pivot, start, stop, floor)
         else:
-            _residual(u, w, z, k, d, g, pivot, start, stop, floor)
+            low, high = chain.stretches[s, 3], chain.stretches[s, 4]
+            _residual(u, w, z, k, d, g, pivot, start, low, floor)
+            if low < stop:  # In the core, numbers in place of arrays spare the cache.
+                _residual(u, w, z, k[low], d[low], g[low], pivot, low, high, floor)
+                _residual(u, w, z, k, d, g, pivot, high, stop, floor)
             if len(loads):
                 for i in range(start, stop):
                     z[i] += pivot[i] * loads[row, i]
@@ -297,7 +320,13 @@ def _step(
                     ledger[WORK] += loads[row, i] * (w[i] + z[i] / 2)
             if driven:
                 _book_walls(chain, u, w, z, ledger)
-            ledger[DISSIPATED] += _accept(u, w, ahead, z, d, g, start, stop) * unit * unit
+            out = start - ONE
+            loss = d[out] * (w[start] - w[out] + (z[start] - z[out]) / 2) ** 2
+            loss += _accept(u, w, ahead, z, d, g, start, low)
+            if low < stop:
+                loss += _accept(u, w, ahead, z, d[low], g[low], low, high)
+                loss += _accept(u, w, ahead, z, d, g, high, stop)
+            ledger[DISSIPATED] += loss * unit * unit
             if driven:
                 for wall in (0, len(u) - 1):
                     w[wall] += z[wall]

@@ -11,6 +11,7 @@ from .kernels import BATCH, COUPLED, EXPONENT, LINE, UNIFORM, VARYING, Chain
 from .scheme import Scheme
 
 _BURST = 20_000_000  # cell updates between two returns to Python
+_LONG = 64  # nodes in a stretch that is worth special treatment
 _TILE = 1024  # nodes whose state fits in the fastest cache
 _FORCED_BURST = 200_000  # values of the source held at once
 
@@ -48,18 +49,37 @@ def _stretches(scheme: Scheme) -> Array:
     def cuts() -> Array:
         return np.flatnonzero(np.diff(kind, prepend=-1, append=-1))
 
+    # Long stretches start on a cache line. A more general kind of update takes the odd nodes.
     for start, stop in pairwise(cuts()):
-        if kind[start] == UNIFORM:  # Start it on a cache line, unless it is too short to matter.
-            kind[start : stop if stop - start < 64 else start + -start % LINE] = VARYING
-    at = cuts()
-    return np.column_stack([at[:-1] + 1, at[1:] + 1, kind[at[:-1]]]).astype(np.uint64)
+        if kind[start] == UNIFORM:
+            kind[start : stop if stop - start < _LONG else start + -start % LINE] = VARYING
+        elif kind[start] == COUPLED and stop - start >= _LONG:
+            kind[start - start % LINE : start] = COUPLED
+    g = system.friction[1:-1]
+    alike = (k[:-1] == k[1:]) & (d[:-1] == d[1:]) & (g == np.roll(g, 1))
+    rows = [(a + 1, b + 1, kind[a], *_core(alike, a, b)) for a, b in pairwise(cuts())]
+    return np.array(rows, dtype=np.uint64)
+
+
+def _core(alike: Array, start: int, stop: int) -> tuple[int, int]:
+    """The nodes of a stretch's longest run of equal weights; if it is short, none."""
+    if stop - start >= _LONG:
+        breaks = start + np.flatnonzero(np.concatenate([[True], ~alike[start + 1 : stop], [True]]))
+        longest = np.diff(breaks).argmax()
+        low, high = breaks[longest] + 1, breaks[longest + 1]
+        if high - low >= _LONG:
+            return low + -low % LINE + 1, high + 1
+    return stop + 1, stop + 1
 
 
 def _tiles(stretches: Array) -> Array:
     """Cut the unknowns into tiles, wherever a cut can slide left without meeting a solve."""
-    start, stop, kind = stretches.astype(int).T
+    start, stop, kind = stretches.astype(int).T[:3]
     slide = BATCH * LINE
-    cuts = np.arange(1 + _TILE, stop[-1], _TILE)
+    solves = (kind == COUPLED) & (stop - start >= slide)  # These are hemmed in closely.
+    after = stop[solves] + slide + (1 - stop[solves]) % LINE + LINE
+    cuts = np.union1d(np.arange(1 + _TILE, stop[-1], _TILE), np.append(start[solves], after))
+    cuts = cuts[cuts < stop[-1]]
     s = np.searchsorted(stop, cuts)
     cuts = cuts[(kind[s] != COUPLED) & (cuts - slide >= start[s])]
     low, high = np.append(1, cuts), np.append(cuts, stop[-1] + slide)
@@ -69,7 +89,7 @@ def _tiles(stretches: Array) -> Array:
 
 def cost(chain: Chain, steps: int) -> float:
     """A rough time in nanoseconds, to set against `jumping.cost`."""
-    start, stop, kind = chain.stretches.T
+    start, stop, kind = chain.stretches.T[:3]
     return steps * float(50 + (stop - start) @ np.where(kind == COUPLED, 3.0, 0.5))
 
 

@@ -6,21 +6,38 @@ from scipy.sparse.linalg import factorized
 import kvwave_nb as kv
 
 
+def check_against_a_sparse_loop(problem, cells, theta=0.0, mesh="cell"):
+    """Tiles take many steps at a time; this loop takes one."""
+    system, steps = kv.assemble(problem, cells, mesh=mesh), 203
+    dt, M, D, K = 0.9 * system.stability_limit, system.M, system.D, system.K
+    options = {"scheme": "implicit" if theta else "explicit", "mesh": mesh, "method": "step"}
+    run = kv.solve(problem, steps * dt, cells=cells, steps=steps, samples=4, snapshots=2, **options)
+    inertia = (M + theta * dt**2 * K).tocsc()
+    solve, past = factorized((inertia + dt / 2 * D).tocsc()), run.u[0]
+    u = past - dt**2 / 2 * factorized(inertia)(K @ past)
+    for _ in range(steps - 1):
+        past, u = u, solve(inertia @ (2 * u - past) + dt / 2 * (D @ past) - dt**2 * (K @ u))
+    np.testing.assert_allclose(run.u[-1], u, atol=1e-10)
+    assert run.balance_error < 1e-13
+
+
 @pytest.mark.parametrize("cells", [(1500, 700, 2100), (1024, 1025, 1300), (3000, 3, 70)])
 @pytest.mark.parametrize("left", [2, "2 + x"])
 def test_tiles_of_a_large_mesh(cells, left):
-    """Tiles take many steps at a time; a sparse loop takes one."""
-    problem = rod(k=(left, 4, 1), delta=0.01, u0="sin(200 * pi * x)", v0=0)
-    system, steps = kv.assemble(problem, cells), 203
-    dt, M, D, K = 0.9 * system.stability_limit, system.M, system.D, system.K
-    run = kv.solve(problem, steps * dt, cells=cells, steps=steps, samples=4, snapshots=2)
-    solve = factorized((M + dt / 2 * D).tocsc())
-    past = run.u[0]
-    u = past - dt**2 / 2 * (K @ past) / M.diagonal()
-    for _ in range(steps - 1):
-        past, u = u, solve(M @ (2 * u - past) + dt / 2 * (D @ past) - dt**2 * (K @ u))
-    np.testing.assert_allclose(run.u[-1], u, atol=1e-10)
-    assert run.balance_error < 1e-13
+    check_against_a_sparse_loop(
+        rod(k=(left, 4, 1), delta=0.01, u0="sin(200 * pi * x)", v0=0), cells
+    )
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_stretches_of_every_kind_and_length(seed):
+    rng = np.random.default_rng(seed)
+    kinds = [{}, {}, {"density": "1 + x"}, {"viscosity": 1e-3}, {"viscosity": "x / 1e3"}]
+    kinds += [{"friction": 3}, {"friction": "x", "viscosity": 1e-3}]
+    cells = rng.choice([2, 9, 64, 250, 270, 1000], size=7) + rng.integers(8, size=7)
+    layers = [kv.Layer(n / 1024, rng.choice([1, 2]), **rng.choice(kinds)) for n in cells]
+    problem = kv.Problem(layers, u0="sin(200 * pi * x / L)", right=rng.choice(["fixed", "free"]))
+    check_against_a_sparse_loop(problem, cells, 0.5 * (seed % 3 == 0), ["cell", "vertex"][seed % 2])
 
 
 @pytest.mark.parametrize("scheme", ["explicit", "implicit"])
