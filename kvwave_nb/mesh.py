@@ -1,13 +1,15 @@
 """The cells of a layered rod: how many in each layer, where they lie, and means over them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from . import inputs
-from ._typing import Array
+from ._typing import Array, Field
 from .problem import Problem
 
 MAX_CELLS = 2_000_000
@@ -50,17 +52,21 @@ class Grid:
 
     def half_means(self, name: str) -> Array:
         """The mean of "u0", "v0" or a coefficient over each half cell, exact to degree 9."""
-        parts = []
-        stops = 2 * np.cumsum(self.cells)
-        for j, layer in enumerate(self.problem.layers):
-            halves = slice(stops[j] - 2 * self.cells[j], stops[j])
-            initial = name in ("u0", "v0")
-            if isinstance(value := getattr(self.problem if initial else layer, name), float):
-                parts.append(np.full(2 * self.cells[j], value))
-                continue
-            x = self.half_centres[halves, None] + self.half_widths[halves, None] * _NODES / 2
-            f = self.problem.initial(name, x) if initial else self.problem.coefficient(name, j, x)
-            parts.append(f @ _WEIGHTS / 2)
+
+        def means(value: Field, at: Callable[[Array], Array], halves: slice) -> Array:
+            centres, widths = self.half_centres[halves], self.half_widths[halves]
+            if isinstance(value, float):
+                return np.full(len(centres), value)
+            return at(centres[:, None] + widths[:, None] * _NODES / 2) @ _WEIGHTS / 2
+
+        problem = self.problem
+        if name in ("u0", "v0"):
+            return means(getattr(problem, name), partial(problem.initial, name), slice(None))
+        spans = pairwise(2 * np.cumsum([0, *self.cells]))
+        parts = [
+            means(getattr(layer, name), partial(problem.coefficient, name, j), slice(*span))
+            for j, (layer, span) in enumerate(zip(problem.layers, spans, strict=True))
+        ]
         return np.concatenate(parts)
 
     def means(self, name: str) -> Array:
