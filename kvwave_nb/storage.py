@@ -27,7 +27,7 @@ class UnsavedFunction:
     __name__: str
 
     def __call__(self, *_: Any) -> NoReturn:
-        raise LookupError("a saved run keeps only the names of Python functions")
+        raise LookupError("a file keeps only the names of Python functions, so rebuild the Problem")
 
     def __repr__(self) -> str:
         return f"<unsaved function {self.__name__}>"

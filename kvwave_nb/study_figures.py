@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -82,8 +83,9 @@ def _peeling(ax: Axes, problem: Problem, t: Array, exact: Array, runs: Sequence[
     ax.plot(t, exact, color="black", linewidth=2, label="exact", zorder=1.9)
     with suppress(NotCovered):
         tail = tail_constant(problem) * t**-4
-        shown = tail < exact[0] / 100
-        ax.plot(t[shown], tail[shown], "--", color="0.45", linewidth=1, label=r"$\propto t^{-4}$")
+        if (shown := (tail > 0) & (tail < exact[0] / 100)).any():
+            label = r"$\propto t^{-4}$"
+            ax.plot(t[shown], tail[shown], "--", color="0.45", linewidth=1, label=label)
     ax.set(xlim=t[[0, -1]], ylim=(exact[exact > 0].min(), 30 * exact[0]))
 
 
@@ -92,7 +94,8 @@ def _mark_gap(ax: Axes, run: Run, t: Array, exact: Array) -> None:
     time = run.T / np.sqrt(2)
     if not t[0] < time < t[-1]:
         return
-    ax.text(time, 0.97, "fit\nwindow", ha="center", va="top", transform=ax.get_xaxis_transform())
+    place: dict[str, Any] = {"ha": "center", "va": "top", "transform": ax.get_xaxis_transform()}
+    ax.text(time, 0.98, "window of the fit", rotation=90, color="0.3", fontsize=10, **place)
     with np.errstate(divide="ignore"):
         truth = np.exp(np.interp(np.log(time), np.log(t), np.log(exact)))
     found = np.exp(np.interp(time, run.t, run.log_energy))
