@@ -104,7 +104,7 @@ def test_count_by_the_argument_principle(delta, widths):
 def galerkin(problem, degree=36):
     """The eigenvalues of a dense spectral-element discretisation."""
     legendre = np.polynomial.legendre
-    nodes = np.r_[-1, legendre.Legendre.basis(degree).deriv().roots(), 1]
+    nodes = np.r_[-1, legendre.Legendre.basis(degree).deriv().roots().real, 1]
     x, weights = legendre.leggauss(degree + 1)
     basis = np.linalg.inv(legendre.legvander(nodes, degree))
     value, slope = legendre.legval(x, basis), legendre.legval(x, legendre.legder(basis))
