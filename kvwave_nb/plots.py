@@ -11,7 +11,7 @@ from ._typing import Array
 from .assembly import System
 from .decay import DecayFit, fit_decay
 from .problem import Problem
-from .run import Run
+from .run import Run, spread
 
 STYLE = "kvwave_nb.journal"
 SHADE = {"color": "#E69F00", "alpha": 0.2, "linewidth": 0}  #: a viscoelastic region
@@ -53,8 +53,7 @@ def _shown(run: Run, window: Any = None) -> Array:
     i = np.flatnonzero((run.t >= start * (1 - 1e-12)) & (run.t <= end * (1 + 1e-12)))
     if len(i) <= 1001 or run.problem.is_forced:
         return i
-    spread = np.append(np.linspace(1, len(i), 601), np.geomspace(1, len(i), 200))
-    return i[np.unique(np.rint(spread).astype(int) - 1)]
+    return i[spread(len(i), 601, 200)]
 
 
 def material(problem: Problem, ax: Axes | None = None) -> Axes:

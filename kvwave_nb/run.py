@@ -21,6 +21,12 @@ if TYPE_CHECKING:
 SERIES = ("t", "energy", "log_energy", "dissipated", "work", "l2_norm", "h1_norm")
 
 
+def spread(count: int, evenly: int, logarithmically: int) -> Array:
+    """Indices into `count` samples: some evenly spaced, and some crowded toward the start."""
+    places = np.append(np.linspace(1, count, evenly), np.geomspace(1, count, logarithmically))
+    return np.unique(np.rint(places).astype(int) - 1)
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Run:
     """What `solve` returns. Its arrays are read-only.

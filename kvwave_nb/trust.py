@@ -10,7 +10,7 @@ from ._typing import Array
 from .assembly import assemble
 from .exact.medium import NotCovered
 from .exact.solution import solution_of
-from .run import Run
+from .run import Run, spread
 from .scheme import steps_for
 from .solver import solve
 
@@ -48,9 +48,7 @@ def trusted_until(run: Run, tolerance: Any = 0.1) -> Trust:
     if not isinstance(run, Run):
         raise inputs.bad("run", run, "give the result of solve or load")
     tolerance = inputs.fraction("tolerance", tolerance)
-    n = len(run.t)
-    spread = np.concatenate([np.linspace(1, n, _CHECKED), np.geomspace(1, n, _CHECKED)])
-    checked = np.unique(np.rint(spread).astype(int) - 1)
+    checked = spread(len(run.t), _CHECKED, _CHECKED)
     centred, log_energy = run.t[checked] + run.dt / 2, run.log_energy[checked]
     try:
         errors, reason = _against_exact(run, centred, log_energy, tolerance), ""
