@@ -52,10 +52,10 @@ def solve(
     snapshot_at = _schedule("snapshots", snapshots, T, steps, len(system.x))
     _check_ends(system)
 
-    from . import jumping, stepping  # These load numba.
+    from . import jumping, layout, stepping  # These load numba.
 
     discrete = Scheme(system, T / steps, THETA[scheme])
-    chain = stepping.make_chain(discrete)
+    chain = layout.make_chain(discrete)
     obstacle = jumping.obstacle(discrete)
     if method == "jump" and obstacle:
         raise inputs.bad("method", method, f'{obstacle}; use method="step"')
