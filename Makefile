@@ -21,6 +21,7 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 NOTEBOOKS ?= notebooks/*.ipynb
 notebooks: $(READY)  ## refresh the outputs stored in the notebooks

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from kvwave_nb._typing import Array
-from kvwave_nb.assembly import System
-from kvwave_nb.scheme import Scheme
+from kvwave_nb._support.types import Array
+from kvwave_nb.fv.assembly import System
+from kvwave_nb.fv.scheme import Scheme
 
 
 def _start(system: System, dt: float, theta: float) -> tuple[Array, Array]:

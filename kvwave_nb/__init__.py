@@ -3,21 +3,21 @@
 Pictures are in `kvwave_nb.plots`, and the paper's cases in `kvwave_nb.paper`.
 """
 
+from . import _moved
 from ._version import __version__ as __version__
-from .assembly import assemble
-from .decay import fit_decay, time_to_lose
+from .analysis.convergence import convergence
+from .analysis.fits import fit_decay, time_to_lose
+from .analysis.sweeps import sweep
+from .analysis.trust import trusted_until
 from .exact.asymptotes import spectrum_asymptote, tail_constant
-from .exact.medium import NotCovered
 from .exact.solution import exact_energy, exact_profile
 from .exact.spectrum import eigenvalues
-from .orders import convergence
-from .problem import Dashpot, Driven, Layer, Problem
-from .run import Run
-from .scheme import scheme_eigenvalues
-from .solver import solve
-from .storage import load
-from .sweeps import sweep
-from .trust import trusted_until
+from .exact.transfer.medium import NotCovered
+from .fv.assembly import assemble
+from .fv.run import Run, load
+from .fv.scheme import scheme_eigenvalues
+from .fv.solve import solve
+from .model.problem import Dashpot, Driven, Layer, Problem
 
 __all__ = [
     "Dashpot",
@@ -41,3 +41,5 @@ __all__ = [
     "time_to_lose",
     "trusted_until",
 ]
+
+__getattr__ = _moved.attribute

@@ -11,14 +11,14 @@ from matplotlib import pyplot, style
 from matplotlib.figure import Figure
 
 from . import plots
-from .animation import Stage
-from .decay import fit_decay
-from .display import in_live_notebook
-from .exact.medium import Medium
+from ._support.display import in_live_notebook
+from .analysis.fits import fit_decay
 from .exact.spectrum import eigenvalues
+from .exact.transfer.medium import Medium
+from .fv.run import Run
+from .fv.scheme import scheme_eigenvalues
 from .paper import CASES, Setup
-from .run import Run
-from .scheme import scheme_eigenvalues
+from .plots.film import Stage
 
 # Typesetting every tick as mathematics would double the time of a redraw.
 _STYLE: Any = [plots.STYLE, {"axes.formatter.use_mathtext": False}]

@@ -4,25 +4,36 @@ import textwrap
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import inputs, parameters
-from ._typing import Array, Field
-from .assembly import assemble
-from .decay import DecayFit, fit_decay
-from .mesh import make_grid
-from .problem import Layer, Problem
-from .run import Run
-from .scheme import choose_steps, steps_for
-from .solver import solve
+from ._support.types import Array, Field
+from .analysis.fits import DecayFit, fit_decay
+from .fv.assembly import assemble
+from .fv.mesh import make_grid
+from .fv.run import Run
+from .fv.scheme import THETA, choose_steps, steps_for
+from .fv.solve import solve
+from .model import inputs
+from .model.problem import Layer, Problem
 
 if TYPE_CHECKING:
     import pandas as pd
 
 #: The paper shows the energy up to this time in a panel of its own.
 EARLY = 100.0
+
+#: How each value of a `Setup` is read.
+READERS: dict[str, inputs.Reader] = {
+    **dict.fromkeys(["c1_sq", "c2_sq", "c3_sq", "L", "alpha", "beta", "T"], inputs.positive),
+    **dict.fromkeys(["u0", "v0"], inputs.field),
+    "delta": inputs.non_negative,
+    "cells": inputs.cell_counts,
+    "steps": inputs.optional(inputs.count),
+    "scheme": partial(inputs.choice, options=THETA),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,8 +55,8 @@ class Setup:
     v0: Field = "-4/L^2 * x * (L - x)"
 
     def __post_init__(self) -> None:
-        for name, value in parameters.read(vars(self)).items():
-            object.__setattr__(self, name, value)
+        for name, read in READERS.items():
+            object.__setattr__(self, name, read(name, getattr(self, name)))
         if self.alpha >= self.beta:
             raise inputs.bad("alpha", self.alpha, f"it must be less than beta = {self.beta:g}")
         if self.beta >= self.L:

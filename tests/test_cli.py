@@ -7,7 +7,8 @@ import nbformat
 import pytest
 from helpers import ROOT
 
-from kvwave_nb import cli, collection
+from kvwave_nb import cli
+from kvwave_nb.notebook import catalogue, runner
 
 
 def kvwave(*arguments, cwd):
@@ -105,7 +106,7 @@ def test_refused_before_any_work(arguments, message, tmp_path, monkeypatch, caps
 
 def test_the_committed_figures_are_guarded_from_anywhere(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cli, "_publish", lambda *_: pytest.fail("it would have written"))
+    monkeypatch.setattr(runner, "_publish", lambda *_: pytest.fail("it would have written"))
     assert (
         cli.main(["figures", "02", "-p", "T", "9", "-p", "output_dir", str(ROOT / "figures")]) == 1
     )
@@ -115,5 +116,5 @@ def test_the_committed_figures_are_guarded_from_anywhere(tmp_path, monkeypatch, 
 def test_init_overwrites_nothing(tmp_path):
     (tmp_path / "00_method.ipynb").write_text("mine")
     assert cli.main(["init", str(tmp_path)]) == 0
-    expected = {path.name: path.read_bytes() for path in collection.notebooks()}
+    expected = {path.name: path.read_bytes() for path in catalogue.notebooks()}
     assert contents(tmp_path) == expected | {"00_method.ipynb": b"mine"}

@@ -9,9 +9,10 @@ import papermill
 import pytest
 from helpers import ROOT
 
-from kvwave_nb import collection, paper, parameters
+from kvwave_nb import paper
+from kvwave_nb.notebook import catalogue, parameters
 
-NOTEBOOKS = collection.notebooks()
+NOTEBOOKS = catalogue.notebooks()
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -34,7 +35,7 @@ def test_stored_form(path):
 
 @each_notebook
 def test_papermill_sees_every_parameter(path):
-    defaults = collection.defaults(path)
+    defaults = catalogue.defaults(path)
     assert set(papermill.inspect_notebook(path)) == set(defaults) <= set(parameters.READERS)
     assert defaults["output_dir"] is None
     assert ... not in defaults.values()
@@ -43,14 +44,14 @@ def test_papermill_sees_every_parameter(path):
 @each_notebook
 def test_the_committed_figures_have_the_default_parameters(path):
     entry = json.loads((ROOT / "figures/results.json").read_text())[path.stem]
-    defaults = parameters.read(collection.defaults(path))
+    defaults = parameters.read(catalogue.defaults(path))
     assert parameters.read(entry["parameters"]) | {"output_dir": None} == defaults
     for stem in entry["figures"]:
         assert all((ROOT / f"figures/{stem}.{kind}").exists() for kind in ("png", "pdf", "csv"))
 
 
 def test_notebooks_2_to_7_are_the_papers_cases():
-    cases = [paper.Setup.of(collection.defaults(path)).case for path in NOTEBOOKS[2:8]]
+    cases = [paper.Setup.of(catalogue.defaults(path)).case for path in NOTEBOOKS[2:8]]
     assert cases == list(paper.CASES.values())
 
 

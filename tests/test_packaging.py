@@ -36,9 +36,9 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
     code = (
-        "from kvwave_nb import cli, collection\n"
+        "from kvwave_nb import cli\nfrom kvwave_nb.notebook import catalogue\n"
         "assert cli.main(['init', 'mine']) == cli.main(['figures', '00']) == 0\n"
-        "print(collection.FOLDER)"
+        "print(catalogue.FOLDER)"
     )
     output = python(code, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")})
     assert output.endswith(str(tmp_path / "site/kvwave_nb/notebooks"))
@@ -63,6 +63,7 @@ def test_the_code_in_the_docs(page, tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_the_links_and_commands_in_the_docs(page, tmp_path, monkeypatch):
     from kvwave_nb import cli
+    from kvwave_nb.notebook import runner
 
     text, makefile = page.read_text(encoding="utf-8"), (ROOT / "Makefile").read_text()
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
@@ -71,7 +72,7 @@ def test_the_links_and_commands_in_the_docs(page, tmp_path, monkeypatch):
         assert f"\n{target}:" in makefile
     # The notebooks themselves run elsewhere; here each command must be accepted.
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cli, "_execute", lambda jobs: None)
+    monkeypatch.setattr(runner, "_execute", lambda jobs: None)
     (tmp_path / "case.yaml").write_text("".join(blocks(page, "yaml")))
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("kvwave "):
@@ -81,7 +82,7 @@ def test_the_links_and_commands_in_the_docs(page, tmp_path, monkeypatch):
 def test_the_reference_names_everything_public():
     text = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
     assert [name for name in [*kv.__all__] if not re.search(rf"`(kv\.)?{name}\b", text)] == []
-    from kvwave_nb.parameters import READERS
+    from kvwave_nb.notebook.parameters import READERS
 
     notebooks = (ROOT / "docs/notebooks.md").read_text(encoding="utf-8")
     assert [name for name in READERS if f"`{name}`" not in notebooks] == []

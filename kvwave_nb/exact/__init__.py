@@ -1,6 +1,4 @@
-"""The continuous problem, for stacks of constant layers. docs/exact.md has the derivations.
+"""The continuous problem: its spectrum, its solution and their asymptotes. See docs/exact.md.
 
-medium -> roots -> spectrum                  the eigenvalues
-panels, data -> modes, creep, tail           the three parts of the modal sum
-expansion -> solution                        their total, and how far it can be trusted
+Imports `model` and `_support`, never `fv`.
 """

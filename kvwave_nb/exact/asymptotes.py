@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import inputs
-from .._typing import Array
-from ..problem import Problem
-from .data import fit_data
-from .medium import Medium, NotCovered, Slab
-from .tail import cavities
+from .._support.types import Array
+from ..model import inputs
+from ..model.problem import Problem
+from .transfer.data import fit_data
+from .transfer.medium import Medium, NotCovered, Slab
+from .transfer.tail import cavities
 
 
 def _neighbours(medium: Medium) -> dict[int, dict[int, int]]:

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import inputs
-from .._typing import Array
-from ..problem import Problem
-from .creep import EARLIEST, Creep, find_creep
-from .data import fit_data
-from .expansion import Expansion
-from .medium import Medium, NotCovered
-from .tail import cavities
+from .._support.types import Array
+from ..model import inputs
+from ..model.problem import Problem
+from .transfer.creep import EARLIEST, Creep, find_creep
+from .transfer.data import fit_data
+from .transfer.expansion import Expansion
+from .transfer.medium import Medium, NotCovered
+from .transfer.tail import cavities
 
 #: Roughly how many modes each successive sum takes one by one.
 MODE_COUNTS = (80, 160, 320, 640, 1280, 2560)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 import kvwave_nb as kv
-from kvwave_nb.exact import spectrum
+from kvwave_nb.exact.transfer import search
 
 
 @pytest.mark.parametrize(
@@ -141,9 +141,9 @@ def test_random_stacks_against_spectral_elements(problem):
 @settings(max_examples=25)
 @given(stacks)
 def test_nothing_lies_further_left(problem):
-    found, depth = kv.eigenvalues(problem, 50), spectrum._depth
+    found, depth = kv.eigenvalues(problem, 50), search._depth
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(spectrum, "_depth", lambda medium: 30 * depth(medium))
+        patch.setattr(search, "_depth", lambda medium: 30 * depth(medium))
         assert len(kv.eigenvalues(problem, 50)) == len(found)
 
 

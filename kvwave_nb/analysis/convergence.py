@@ -1,0 +1,97 @@
+"""Errors and observed orders of convergence, in space and in time."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._support.types import Array
+from ..exact.solution import exact_energy, exact_profile
+from ..exact.transfer.medium import NotCovered
+from ..fv.assembly import assemble
+from ..fv.mesh import make_grid
+from ..fv.run import Run
+from ..fv.scheme import steps_for
+from ..fv.solve import solve
+from ..model import inputs
+from ..model.problem import Problem
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NORMS = ("l2", "h1", "energy")
+
+
+def convergence(
+    problem: Problem,
+    T: Any,
+    *,
+    cells: Any = 50,
+    levels: Any = 4,
+    scheme: str = "explicit",
+    mesh: str = "cell",
+    courant: Any = 0.25,
+) -> "pd.DataFrame":
+    """A table of the errors at time T, with the order observed between successive rows.
+
+    The "space" rows double the cells, and the steps with them; their `reference` is the "exact"
+    solution, or else a "refined" run. The "time" rows double the steps on the first mesh, against
+    a run with far more. The first step is `courant` times the explicit stability limit.
+    """
+    import pandas as pd
+
+    T, levels = inputs.positive("T", T), inputs.count("levels", levels, 2)
+    if levels > 12:
+        raise inputs.bad("levels", levels, "each level costs 4 times the last; use at most 12")
+    system = assemble(problem, cells, mesh=mesh)
+    counts, factors = np.array(system.grid.cells), 2 ** np.arange(levels)
+    make_grid(problem, 4 * factors[-1] * counts)  # Refuse an oversized reference now.
+    steps = max(2, steps_for(T, inputs.positive("courant", courant) * system.stability_limit))
+
+    def run(space: int, time: int, mesh: str = mesh) -> Run:
+        n = steps * int(time)
+        return solve(
+            problem, T, cells=space * counts, steps=n, scheme=scheme, mesh=mesh,
+            samples=[T - T / n], snapshots=[T], method="step",
+        )  # fmt: skip
+
+    in_space = [run(f, f) for f in factors]
+    x = np.concatenate([r.x for r in in_space])
+    try:
+        u, energy = (
+            exact_profile(problem, x, T, rtol=1e-5),
+            float(exact_energy(problem, T, rtol=1e-6)),
+        )
+        reference = "exact"
+    except NotCovered:
+        fine = run(4 * factors[-1], 8 * factors[-1], "vertex")
+        u, energy, reference = np.interp(x, fine.x, fine.u[-1]), _final_energy(fine), "refined"
+    profiles = np.split(u, np.cumsum([len(r.x) for r in in_space])[:-1])
+    rows = [_row("space", reference, r, p, energy) for r, p in zip(in_space, profiles, strict=True)]
+
+    fine = run(1, 32 * factors[-1])
+    rows += [_row("time", "refined", run(1, f), fine.u[-1], _final_energy(fine)) for f in factors]
+
+    table = pd.DataFrame(rows)
+    for norm in NORMS:
+        errors = table[f"{norm}_error"].where(lambda e: e > 0)
+        table[f"{norm}_order"] = np.log2(errors.groupby(table["refine"]).shift() / errors)
+    return table
+
+
+def _final_energy(run: Run) -> float:
+    """The last two energies are centred half a step either side of T."""
+    return float(run.energy[-2:].mean())
+
+
+def _row(refine: str, reference: str, run: Run, u: Array, energy: float) -> dict[str, Any]:
+    return {
+        "refine": refine,
+        "reference": reference,
+        "cells": sum(run.cells),
+        "steps": run.steps,
+        "h": run.system.grid.h.max(),
+        "dt": run.dt,
+        "l2_error": run.system.l2_norm(run.u[-1] - u),
+        "h1_error": run.system.h1_norm(run.u[-1] - u),
+        "energy_error": abs(_final_energy(run) - energy),
+    }

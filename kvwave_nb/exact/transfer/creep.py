@@ -1,0 +1,121 @@
+"""The modes on and near the negative real axis, summed at once by a contour integral.
+
+Infinitely many real eigenvalues accumulate at -k / eta, and their series converges slowly. Instead
+the Laplace transform of the solution is integrated along a hyperbola around them, by the
+trapezoidal rule. The transform is smooth in each layer, and is found as a Legendre series.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from ..._support.types import Array
+from .data import Data
+from .medium import Medium
+from .quadrature import real_product
+
+#: Times below this fraction of the travel time are rounded up to it.
+EARLIEST = 1e-8
+
+_ANGLE = np.pi / 4
+
+
+@dataclass(frozen=True, eq=False)
+class Creep:
+    """The contour centre + radius * sin(i v - pi / 4), sampled every `step` in v."""
+
+    centre: float
+    radius: float
+    step: float
+    z: Array
+    #: Per layer: [displacement, velocity or strain; node; Legendre coefficient], with weights.
+    series: list[Array]
+    widths: list[float]
+
+    def share(self, z: Array) -> Array:
+        """The part of the mode at z that the rule leaves out: 0 well inside, 1 well outside.
+
+        The trapezoidal rule's error at a pole is known exactly, so a pole may lie on the contour.
+        """
+        outside = np.arcsin((z - self.centre) / self.radius) + _ANGLE
+        return 1 / (1 + np.exp(-2 * np.pi * outside / self.step))
+
+    def field(self, j: int, which: int, x: Array, t: Array) -> Array:
+        """Displacement (0), velocity (1) or strain (2) in layer j: [time, point]."""
+        coefficients = real_product(np.exp(np.outer(t, self.z)), self.series[j][which])
+        basis = legendre.legvander(2 * x / self.widths[j] - 1, coefficients.shape[1] - 1)
+        return coefficients @ basis.T
+
+
+def find_creep(medium: Medium, data: Data, degree: int, step: float) -> Creep:
+    """Along the contour, solve (z M + D + K / z) V = M v0 - K u0 / z for the transform of u_t."""
+    slabs = medium.slabs
+    # No real eigenvalue lies to the right of -slowest, by the Rayleigh quotient.
+    drag = sum(slab.gamma * slab.width for slab in slabs) + sum(medium.dashpots)
+    relaxation = max(slab.eta / slab.k for slab in slabs) + drag * medium.compliance
+    slowest = 1 / max(relaxation, 1e-4 * medium.travel)
+    centre, radius = -0.9 * slowest, 0.1 * slowest
+    v = np.arange(step / 2, np.log(120 / (EARLIEST * medium.travel * radius)), step)
+    z = centre + radius * np.sin(1j * v - _ANGLE)
+    weights = step * radius * np.cos(1j * v - _ANGLE) / (2 * np.pi)
+
+    sizes = [degree + data.degree(j) for j in range(len(slabs))]
+    value, slope = _basis([slab.width for slab in slabs], sizes)
+    free = np.ones(value.shape[1], dtype=bool)
+    free[[0, -1]] = medium.left != "fixed", medium.right != "fixed"
+    value, slope = value[:, free], slope[:, free]
+
+    def gram(name: str) -> sparse.dia_array:
+        """Integration of a coefficient times a product of Legendre series."""
+        norms = [
+            getattr(s, name) * s.width / (2 * np.arange(n) + 1)
+            for s, n in zip(slabs, sizes, strict=True)
+        ]
+        return sparse.diags_array(np.concatenate(norms))
+
+    u0, du0, v0 = (
+        np.concatenate([_to_legendre(p, n) for p, n in zip(parts, sizes, strict=True)])
+        for parts in (data.u, [u.deriv() for u in data.u], data.v)
+    )
+    ends = np.zeros(len(free))
+    ends[[0, -1]] = medium.dashpots
+    M, K = value.T @ gram("rho") @ value, slope.T @ gram("k") @ slope
+    D = (
+        slope.T @ gram("eta") @ slope
+        + value.T @ gram("gamma") @ value
+        + sparse.diags_array(ends[free])
+    )
+    momentum, force = value.T @ (gram("rho") @ v0), slope.T @ (gram("k") @ du0)
+    M, D, K = M.tocsc(), D.tocsc(), K.tocsc()
+    V = np.array([spsolve(zi * M + D + K / zi, momentum - force / zi) for zi in z])
+    velocity = V @ value.T
+    fields = np.array([(velocity + u0) / z[:, None], velocity, (V @ slope.T + du0) / z[:, None]])
+    series = np.split(fields * weights[:, None], np.cumsum(sizes)[:-1], axis=2)
+    return Creep(centre, radius, step, z, series, [slab.width for slab in slabs])
+
+
+def _to_legendre(p: np.polynomial.Chebyshev, size: int) -> Array:
+    x = np.polynomial.chebyshev.chebpts1(len(p.coef))
+    coefficients = np.linalg.solve(legendre.legvander(x, len(x) - 1), p((x + 1) * p.domain[1] / 2))
+    return np.pad(coefficients, (0, size - len(x)))
+
+
+def _basis(widths: list[float], sizes: list[int]) -> tuple[sparse.csc_array, sparse.csc_array]:
+    """The Legendre coefficients of a continuous basis, and of its derivatives.
+
+    Each layer has a hat at each side, shared with its neighbour, and integrals of P_1, P_2, ...
+    """
+    value, slope = np.zeros((2, sum(sizes), sum(sizes) - len(sizes) + 1))
+    row = column = 0
+    for width, size in zip(widths, sizes, strict=True):
+        hats, n = [column, column + size - 1], np.arange(1, size - 1)
+        value[row, hats], value[row + 1, hats] = 0.5, [-0.5, 0.5]
+        slope[row, hats] = -1 / width, 1 / width
+        value[row + n + 1, column + n] = 1 / (2 * n + 1)
+        value[row + n - 1, column + n] = -1 / (2 * n + 1)
+        slope[row + n, column + n] = 2 / width
+        row, column = row + size, column + size - 1
+    return sparse.csc_array(value), sparse.csc_array(slope)

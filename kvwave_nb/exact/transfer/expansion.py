@@ -1,0 +1,116 @@
+"""One modal sum: the creep, the modes below a cut-off, and the tail above it."""
+
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from ..._support.types import Array
+from .creep import Creep
+from .data import Data
+from .medium import Medium
+from .modes import Modes, find_modes
+from .quadrature import decays, real_product
+from .search import spectrum
+from .tail import Cavity, cavities
+
+_BLOCK = 1024  # points evaluated at once
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """Each quantity comes as rows: without the tail, with it, and with the doubting tail."""
+
+    medium: Medium
+    data: Data
+    creep: Creep
+    modes: Modes
+    cutoff: float
+    tails: list[list[Cavity]]  #: the plain cavities, then any doubting ones
+
+    @classmethod
+    def up_to(
+        cls, medium: Medium, data: Data, creep: Creep, frequency: float, doubted: bool
+    ) -> "Expansion":
+        """Cut off in the widest gap of the spectrum just below a frequency."""
+        z = spectrum(medium, frequency)
+        marks = np.concatenate([[0.9 * frequency], z.imag[z.imag > 0.9 * frequency], [frequency]])
+        cutoff = float(marks[np.diff(marks).argmax() :][:2].mean())
+        z = z[(z.imag < cutoff) & (np.abs(creep.share(z)) > 1e-13)]
+        modes = find_modes(medium, data, z, creep.share(z))
+        layers = cavities(medium)
+        tails = [
+            [Cavity(medium, data, modes, j, cutoff, doubting) for j in layers]
+            for doubting in (False, True)[: 1 + doubted]
+            if layers
+        ]
+        return cls(medium, data, creep, modes, cutoff, tails)
+
+    def _fields(self, j: int, kinds: list[int], depths: Array, t: Array) -> Array:
+        """Displacement (0), velocity (1) or strain (2) in layer j: [row, kind, time, point].
+
+        `depths` are the distances from its two sides. A cavity's own tail is left to the caller.
+        """
+        z, s, shapes = self.modes.z, self.modes.s[j], self.modes.shapes[j]
+        alive = z.real * t.min() > -750
+        z, s, shapes = z[alive], s[alive], shapes[:, alive]
+        a, b = (shape[:, None] * decays(s, x) for shape, x in zip(shapes, depths, strict=True))
+        now = np.exp(np.outer(t, z))
+        low = [
+            real_product(now * (1, z, s)[kind], b - a if kind == 2 else a + b)
+            + self.creep.field(j, kind, depths[0], t)
+            for kind in kinds
+        ]
+        rows = np.array([low] * (1 + len(self.tails)))
+        for row, tail in zip(rows[1:], self.tails, strict=True):
+            for cavity in tail:
+                for side in (side for side, k in cavity.beside.items() if k == j):
+                    row += cavity.skin(side, kinds, depths[1 - side], t)
+        return rows
+
+    def energy(self, t: Array) -> Array:
+        """[row, time]"""
+        total = np.zeros((1 + len(self.tails), len(t)))
+        for j, (slab, rule) in enumerate(zip(self.medium.slabs, self.modes.rules, strict=True)):
+            near, far = rule.x, slab.width - rule.x
+            depths, weights = np.block([[near, far], [far, near]]), np.tile(rule.weights, 2)
+            for i in range(0, len(weights), _BLOCK):
+                fields = self._fields(j, [1, 2], depths[:, i : i + _BLOCK], t)
+                total += [slab.rho / 2, slab.k / 2] @ (fields**2 @ weights[i : i + _BLOCK])
+        for row, tail in zip(total[1:], self.tails, strict=True):
+            row += sum(cavity.energy(t) for cavity in tail)
+        return total
+
+    def displacement(self, layer: Array, x: Array, t: Array) -> Array:
+        """[row, time, point], at a distance x into the given layer."""
+        u = np.zeros((1 + len(self.tails), len(t), len(x)))
+        for j, slab in enumerate(self.medium.slabs):
+            points = np.flatnonzero(layer == j)
+            for i in (points[k : k + _BLOCK] for k in range(0, len(points), _BLOCK)):
+                u[:, :, i] = self._fields(j, [0], np.array([x[i], slab.width - x[i]]), t)[:, 0]
+                for row, tail in zip(u[1:], self.tails, strict=True):
+                    row[:, i] += sum(c.displacement(x[i], t) for c in tail if c.j == j)
+        return u
+
+    def left_out(self, t: Array, power: int) -> Array:
+        """A generous estimate of the energy (power 2) or displacement (1) above the cut-off.
+
+        Each octave is taken to hold half the last, the most that finite energy allows for data
+        smooth in each layer, and to decay more slowly by sqrt(2), as beside a viscous layer.
+        """
+        slabs, modes = self.medium.slabs, self.modes
+        stretches = [
+            list(run) for viscous, run in groupby(slabs, lambda s: s.eta > 0) if not viscous
+        ]
+        if any(sum(s.travel for s in run) * self.cutoff < 4 * np.pi for run in stretches):
+            return np.full(len(t), np.inf)  # A stretch's modes have hardly begun.
+        top = modes.z.imag > self.cutoff / 2
+        if not top.any():
+            return np.zeros(len(t))
+        sizes = modes.energies if power == 2 else 2 * np.abs(modes.shapes).sum(axis=1).max(axis=0)
+        rate = limit = -modes.z.real[top].max()
+        if any(slab.eta for slab in slabs):
+            limit = min([rate] + [s.gamma / (2 * s.rho) for s in slabs if not s.eta])
+        octaves = np.arange(1, 80)
+        rates = limit + (rate - limit) * 2.0 ** (-octaves / 2)
+        return sizes[top].sum() * np.exp(-power * np.outer(t, rates)) @ 2.0**-octaves

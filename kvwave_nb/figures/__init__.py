@@ -1,0 +1,9 @@
+"""The lettered figures: the paper's in `reproduction`, and those beyond it in `studies`.
+
+Imports matplotlib, `plots`, `paper` and what lies below them.
+"""
+
+from .lettering import caption, panels
+from .reproduction import against_exact, conservation, long_time, material, meshes
+
+__all__ = ["against_exact", "caption", "conservation", "long_time", "material", "meshes", "panels"]

@@ -1,0 +1,123 @@
+"""Runs on disk: one .npz of plain arrays, and a JSON text. docs/file-format.md is the contract."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from .._support import files
+from ..model.problem import COEFFICIENTS, Dashpot, Driven, Layer, Problem
+
+FORMAT = "kvwave-nb run"
+FORMAT_VERSION = 1
+
+#: The arrays with one value per sample.
+SERIES = ("t", "energy", "log_energy", "dissipated", "work", "l2_norm", "h1_norm")
+_ARRAYS = (*SERIES, "x", "snapshot_t", "u")
+_SETTINGS = ("cells", "steps", "scheme", "mesh", "method", "requested_dt")
+_FIELDS = ("u0", "v0", "left", "right", "source")
+
+
+@dataclass(frozen=True)
+class UnsavedFunction:
+    """Stands for a Python function of a saved problem. Code is never stored."""
+
+    __name__: str
+
+    def __call__(self, *_: Any) -> NoReturn:
+        raise LookupError("a file keeps only the names of Python functions, so rebuild the Problem")
+
+    def __repr__(self) -> str:
+        return f"<unsaved function {self.__name__}>"
+
+
+def write(run: Mapping[str, Any], path: str | PathLike[str]) -> None:
+    """Write the fields of a run, with T and dt, atomically, to exactly this path."""
+    problem = {name: _encode(getattr(run["problem"], name)) for name in _FIELDS}
+    problem["layers"] = [
+        {name: _encode(getattr(layer, name)) for name in ("width", *COEFFICIENTS)}
+        for layer in run["problem"].layers
+    ]
+    meta = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "package_version": run["version"],
+        "problem": problem,
+        "settings": {name: run[name] for name in (*_SETTINGS, "T", "dt")},
+    }
+    arrays = {name: run[name] for name in _ARRAYS}
+    with files.replacing(path) as scratch, scratch.open("wb") as file:
+        np.savez_compressed(file, meta=json.dumps(meta), **arrays)
+
+
+def read(path: str | PathLike[str]) -> dict[str, Any]:
+    """The fields of a saved run."""
+    label = f"path = {str(path)!r}"
+    with Path(path).expanduser().open("rb") as file:
+        foreign = ValueError(f"{label} is not a kvwave-nb run: give a file written by Run.save")
+        if file.read(2) not in (b"PK", b"P", b""):
+            raise foreign
+        file.seek(0)
+        try:
+            with np.load(file, allow_pickle=False) as archive:
+                meta = _meta(archive)
+                if meta and meta["format_version"] <= FORMAT_VERSION:
+                    return _build(meta, {name: archive[name] for name in _ARRAYS})
+        except Exception as error:  # zipfile, zlib, NumPy and json each have their own kinds.
+            raise ValueError(
+                f"{label} is truncated or damaged ({error}): copy or save it again"
+            ) from error
+    if not meta:
+        raise foreign
+    raise ValueError(
+        f"{label} has format version {meta['format_version']}, newer than this package's "
+        f"{FORMAT_VERSION}: upgrade kvwave-nb to {meta.get('package_version')} or later"
+    )
+
+
+def _meta(archive: Any) -> dict[str, Any] | None:
+    """The description in an archive, if it is one of ours."""
+    try:
+        meta = json.loads(str(archive["meta"]))
+        return meta if meta["format"] == FORMAT else None
+    except (KeyError, TypeError, ValueError):
+        return None
+
+
+def _build(meta: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
+    samples, points, snapshots = (len(arrays[name]) for name in ("t", "x", "snapshot_t"))
+    shapes = {"x": (points,), "snapshot_t": (snapshots,), "u": (snapshots, points)}
+    for name, array in arrays.items():
+        if array.shape != shapes.get(name, (samples,)) or array.dtype.kind != "f" or samples < 2:
+            raise ValueError(f"the array {name} has the wrong shape or type")
+    stored = meta["problem"]
+    layers = [Layer(**{k: _decode(v) for k, v in layer.items()}) for layer in stored["layers"]]
+    problem = Problem(layers, **{name: _decode(stored[name]) for name in _FIELDS})
+    settings = {name: meta["settings"][name] for name in _SETTINGS}
+    settings["cells"] = tuple(settings["cells"])
+    return {"problem": problem, "version": meta["package_version"], **settings, **arrays}
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, Dashpot):
+        return {"dashpot": value.g}
+    if isinstance(value, Driven):
+        return {"driven": _encode(value.f)}
+    if callable(value):
+        return {"function": getattr(value, "__name__", type(value).__name__)}
+    return value
+
+
+def _decode(value: Any) -> Any:
+    match value:
+        case {"dashpot": g}:
+            return Dashpot(g)
+        case {"driven": f}:
+            return Driven(_decode(f))
+        case {"function": name}:
+            return UnsavedFunction(str(name))
+    return value

@@ -1,0 +1,124 @@
+"""The result of a run."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._support import display
+from .._support.types import Array
+from .._version import __version__
+from ..model.problem import Problem
+from . import file_format
+from .assembly import System, assemble
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def spread(count: int, evenly: int, logarithmically: int) -> Array:
+    """Indices into `count` samples: some evenly spaced, and some crowded toward the start."""
+    places = np.append(np.linspace(1, count, evenly), np.geomspace(1, count, logarithmically))
+    return np.unique(np.rint(places).astype(int) - 1)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Run:
+    """What `solve` returns. Its arrays are read-only.
+
+    The energy is the scheme's own: with W = U+ - U,
+
+        E = W.M.W / (2 dt^2) + U.K.U+ / 2 + (theta / 2) W.K.W.
+
+    It is labelled t as in the paper, but is centred at t + dt / 2.
+    """
+
+    problem: Problem
+    cells: tuple[int, ...]
+    steps: int
+    scheme: str
+    mesh: str
+    method: str  #: "step" or "jump", whichever was used
+    requested_dt: float | None  #: the `dt` given to `solve`, before it was shortened
+    t: Array
+    energy: Array
+    log_energy: Array  #: ln E, right even where E underflows
+    dissipated: Array  #: the sum of dt V.D.V over all steps so far
+    work: Array  #: done so far by the source and the driven ends
+    l2_norm: Array
+    h1_norm: Array
+    x: Array  #: positions of the unknowns
+    snapshot_t: Array
+    u: Array  #: u[j] is the profile at snapshot_t[j]
+    version: str = __version__  #: of the package that made the run
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if isinstance(value := getattr(self, field.name), np.ndarray):
+                value.flags.writeable = False
+
+    @property
+    def T(self) -> float:
+        """The final time."""
+        return float(self.t[-1])
+
+    @property
+    def dt(self) -> float:
+        """The step that was taken."""
+        return self.T / self.steps
+
+    @cached_property
+    def system(self) -> System:
+        """The mesh and the sparse matrices M, D and K."""
+        return assemble(self.problem, self.cells, mesh=self.mesh)
+
+    @property
+    def balance_error(self) -> float:
+        """The largest change of energy + dissipated - work, relative to its largest term."""
+        scale = max(np.abs(term).max() for term in (self.energy, self.dissipated, self.work))
+        balance = self.energy + self.dissipated - self.work
+        return float(np.abs(balance - balance[0]).max() / scale) if scale else 0.0
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """One row per sample."""
+        import pandas as pd
+
+        return pd.DataFrame({name: getattr(self, name) for name in file_format.SERIES})
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the run to one .npz file, for `load` or plain NumPy."""
+        file_format.write(vars(self) | {"T": self.T, "dt": self.dt}, path)
+
+    def animate(self, path: str | PathLike[str] | None = None, *, fps: Any = 20) -> Any:
+        """A film of the snapshots, which plays in a notebook. With a path, also write a GIF."""
+        from ..plots.film import animate
+
+        return animate(self, path, fps=fps)
+
+    def _facts(self) -> dict[str, str]:
+        step = f"{self.steps:,} {self.scheme} steps of dt = {self.dt:.6g}"
+        if self.requested_dt is not None and self.dt < self.requested_dt * (1 - 1e-12):
+            step += f" (shortened from {self.requested_dt:.6g} to divide T)"
+        first, last = self.energy[0], self.energy[-1]
+        underflow = last < 1e-300 and np.isfinite(self.log_energy[-1])
+        end = f"exp({self.log_energy[-1]:.5g})" if underflow else f"{last:.4g}"
+        return {
+            "mesh": f"{self.mesh}-centred, cells {self.cells}",
+            "time": step,
+            "energy": f"{first:.6g} at 0, {end} at T",
+            "stored": f"{len(self.t):,} samples, {len(self.snapshot_t):,} snapshots",
+        }
+
+    def __repr__(self) -> str:
+        facts = "; ".join(f"{name}: {fact}" for name, fact in self._facts().items())
+        return f"<Run to T = {self.T:g}; {facts}>"
+
+    def _repr_html_(self) -> str:
+        return display.table(f"Run to T = {self.T:g}", self._facts().items())
+
+
+def load(path: str | PathLike[str]) -> Run:
+    """Read a run written by `Run.save`."""
+    return Run(**file_format.read(path))

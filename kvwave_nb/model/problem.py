@@ -1,0 +1,168 @@
+"""The continuous problem: rho u_tt + gamma u_t = (k u_x + eta u_xt)_x + f on (0, L)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from .._support import display
+from .._support.types import Array, Field
+from . import inputs
+
+#: The coefficients of a layer, each with the check on its sign.
+COEFFICIENTS = {
+    "stiffness": inputs.positive,
+    "viscosity": inputs.non_negative,
+    "density": inputs.positive,
+    "friction": inputs.non_negative,
+}
+
+
+def _store(frozen: object, **values: Any) -> None:
+    for name, value in values.items():
+        object.__setattr__(frozen, name, value)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A stretch of material with stiffness k, viscosity eta, density rho and friction gamma.
+
+    Each coefficient is a number, or a formula or function of the global x.
+    The wave speed is sqrt(k / rho).
+    """
+
+    width: float
+    stiffness: Field = 1.0
+    viscosity: Field = 0.0
+    _: KW_ONLY
+    density: Field = 1.0
+    friction: Field = 0.0
+
+    def __post_init__(self) -> None:
+        _store(self, width=inputs.positive("width", self.width))
+        for name, read in COEFFICIENTS.items():
+            _store(self, **{name: inputs.field(name, getattr(self, name), read=read)})
+
+
+@dataclass(frozen=True)
+class Dashpot:
+    """An end where the outward stress is -g u_t. It reflects nothing if g = sqrt(k rho)."""
+
+    g: float
+
+    def __post_init__(self) -> None:
+        _store(self, g=inputs.non_negative("Dashpot g", self.g))
+
+
+@dataclass(frozen=True)
+class Driven:
+    """An end where u = f(t); f is a number, or a formula or function of t."""
+
+    f: Field
+
+    def __post_init__(self) -> None:
+        _store(self, f=inputs.field("Driven f", self.f, "t"))
+
+
+End = str | Dashpot | Driven
+
+
+def is_held(end: End) -> bool:
+    """Whether the displacement is prescribed at an end."""
+    return end == "fixed" or isinstance(end, Driven)
+
+
+def resistance(end: End) -> float:
+    """The constant g of a dashpot; zero for any other end."""
+    return end.g if isinstance(end, Dashpot) else 0.0
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Layers from left to right, with u = u0 and u_t = v0 at t = 0.
+
+    `u0` and `v0` are numbers, or formulas or functions of x; `source` is f, of x and t.
+    Each end is "fixed", "free", a `Dashpot` or `Driven`.
+    """
+
+    layers: Sequence[Layer]
+    u0: Field = 0.0
+    v0: Field = 0.0
+    _: KW_ONLY
+    left: End = "fixed"
+    right: End = "fixed"
+    source: Field = 0.0
+
+    def __post_init__(self) -> None:
+        layers = tuple(self.layers) if inputs.is_list(self.layers) else (self.layers,)
+        if not layers or not all(isinstance(layer, Layer) for layer in layers):
+            raise inputs.bad("layers", self.layers, "give a list of one or more Layer(...)")
+        _store(
+            self,
+            layers=layers,
+            u0=inputs.field("u0", self.u0),
+            v0=inputs.field("v0", self.v0),
+            source=inputs.field("source", 0.0 if self.source is None else self.source, "xt"),
+        )
+        for side in ("left", "right"):
+            if not isinstance(end := getattr(self, side), Dashpot | Driven):
+                try:
+                    _store(self, **{side: inputs.choice(side, end, ("fixed", "free"))})
+                except ValueError as error:
+                    raise ValueError(f"{error}, or give Dashpot(g) or Driven(f)") from None
+
+    @property
+    def interfaces(self) -> Array:
+        """Where the layers meet, with 0 and L."""
+        widths = [layer.width for layer in self.layers]
+        return np.array([math.fsum(widths[:j]) for j in range(len(widths) + 1)])
+
+    @property
+    def length(self) -> float:
+        """The total width L."""
+        return math.fsum(layer.width for layer in self.layers)
+
+    @property
+    def ends(self) -> tuple[End, End]:
+        """The left and the right end."""
+        return self.left, self.right
+
+    @property
+    def is_forced(self) -> bool:
+        """Whether a source or a driven end can do work."""
+        return self.source != 0 or any(isinstance(end, Driven) for end in self.ends)
+
+    @property
+    def is_floating(self) -> bool:
+        """Whether neither end is held, so that the rod can move as a whole."""
+        return not any(map(is_held, self.ends))
+
+    def initial(self, name: str, x: Any) -> Array:
+        """The values of "u0" or "v0" at x."""
+        return inputs.evaluate(name, getattr(self, name), self.length, x=x)
+
+    def coefficient(self, name: str, layer: int, x: Any) -> Array:
+        """The values of one coefficient of one layer at x, checked for their sign."""
+        label, value = f"{name} of layers[{layer}]", getattr(self.layers[layer], name)
+        values = inputs.evaluate(label, value, self.length, x=x)
+        lowest = values.argmin()
+        COEFFICIENTS[name](f"{label} at x = {np.ravel(x)[lowest]:g}", values.flat[lowest])
+        return values
+
+    def _repr_html_(self) -> str:
+        x = self.interfaces
+        rows = [
+            [f"{x[j]:g} to {x[j + 1]:g}", *(getattr(layer, name) for name in COEFFICIENTS)]
+            for j, layer in enumerate(self.layers)
+        ]
+        names = ["u0", "v0", "left", "right"] + ["source"] * (self.source != 0)
+        facts = ", ".join(f"{name} = {display.text(getattr(self, name))}" for name in names)
+        return display.table(f"Problem: {facts}", rows, header=["x", *COEFFICIENTS])
+
+
+def check_problem(problem: Any) -> None:
+    """Refuse anything but a `Problem`."""
+    if not isinstance(problem, Problem):
+        raise inputs.bad("problem", problem, "give a Problem([Layer(...), ...], u0=...)")

@@ -1,0 +1,32 @@
+"""One picture per function, and films. Each draws on `ax`, or on new axes, and returns the axes.
+
+Imports matplotlib, `analysis` and what lies below it, but not `paper`.
+"""
+
+from .pictures import (
+    SHADE,
+    STYLE,
+    WINDOW,
+    decay,
+    energy,
+    material,
+    mesh,
+    profile,
+    space_time,
+    spectrum,
+    use_style,
+)
+
+__all__ = [
+    "SHADE",
+    "STYLE",
+    "WINDOW",
+    "decay",
+    "energy",
+    "material",
+    "mesh",
+    "profile",
+    "space_time",
+    "spectrum",
+    "use_style",
+]

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from kvwave_nb.notebook import parameters
+
+CLEAN = {"T": 1e4, "delta": 1e-3, "steps": 400_000, "cells": (20, 10, 20), "scheme": "implicit"}
+YAML = "T: 1e4\ndelta: 1.0e-3  # small\nsteps: 4e5\ncells: [20, 010, 20]\nscheme: Implicit\n"
+JSON = '{\n\t"T": 1e4, "delta": "1e-3", "steps": 4e5, "cells": "20,10,20", "scheme": "implicit"\n}'
+
+
+@pytest.mark.parametrize(
+    ("name", "forms"),
+    [
+        ("T", ["1e4", "1.0e4", " 10_000 ", 10_000, np.float64(1e4), "np.float64(10000.0)"]),
+        ("steps", [4e5, "4e5", np.int64(400_000)]),
+        ("cells", ["[20,10,20]", "20,10,20", "(20, 10, 20)", "20 10 20", np.array([20.0, 10, 20])]),
+        ("cells", ["[20 10 20]", "(np.int64(20), np.int64(10), 20)", ["20", "10", "20"]]),
+        ("scheme", ["Implicit", " IMPLICIT"]),
+    ],
+)
+def test_every_form_gives_the_clean_value(name, forms):
+    for form in forms:
+        result = parameters.read({name: form})[name]
+        assert result == CLEAN[name]
+        assert type(result) is type(CLEAN[name])
+
+
+@given(st.floats(1e-300, 1e300))
+def test_text_round_trips(number):
+    assert parameters.read({"T": repr(number)}) == {"T": number}
+
+
+@pytest.mark.parametrize("blank", [None, "None", "null", ""])
+def test_no_steps(blank):
+    assert parameters.read({"steps": blank}) == {"steps": None}
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [
+        ("T", "nan", "finite"),
+        ("T", np.inf, "finite"),
+        ("T", 0, "positive"),
+        ("T", True, "give a number"),
+        ("delta", -1, "negative"),
+        ("delta", "0,5", "decimal comma"),
+        ("steps", 2.5, "whole number"),
+        ("cells", [20, 0, 20], "at least 1"),
+        ("scheme", "euler", "'explicit' or 'implicit'"),
+    ],
+)
+def test_bad_values(name, value, message):
+    with pytest.raises(ValueError, match=f"{name}.* = .*{message}"):
+        parameters.read({name: value})
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+@pytest.mark.parametrize(("name", "text"), [("p.yaml", YAML), ("p.json", JSON)])
+def test_files(tmp_path, encoding, newline, name, text):
+    (tmp_path / name).write_bytes(text.replace("\n", newline).encode(encoding))
+    assert parameters.read(parameters.read_file(tmp_path / name)) == CLEAN
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("p.yaml", b"delta: 0,5", "decimal comma"),
+        ("p.yaml", b"{delta: 0,5}", "decimal comma"),
+        ("p.json", b'{"delta": 0,5}', "decimal comma"),
+        ("p.yaml", b"T: 1\nT: 2", "T is given twice"),
+        ("p.yaml", b"", "must hold lines"),
+        ("p.yaml", b"delta = 1", "must hold lines"),
+        ("p.yaml", b"T: 1 # caf\xe9", "UTF-8"),
+        ("p.yaml", b"T: &a [*a]", "only numbers"),
+    ],
+)
+def test_bad_files(tmp_path, name, content, message):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(ValueError, match=message):
+        parameters.read(parameters.read_file(tmp_path / name))

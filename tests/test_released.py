@@ -1,0 +1,39 @@
+"""What was released keeps working. Add to released-names.json, but never take from it."""
+
+import inspect
+import json
+import pickle
+from pkgutil import resolve_name
+
+import pytest
+from helpers import ROOT, python
+
+import kvwave_nb as kv
+
+RELEASED = json.loads((ROOT / "tests/data/released-names.json").read_text())
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_names_and_signatures(name):
+    """Old arguments keep their place, kind and default, and new ones are optional."""
+    found, old = resolve_name(name), RELEASED[name]
+    if old is None:
+        return
+    new = [
+        [p.name, p.kind.name, "required" if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(found).parameters.values()
+    ]
+    placed = [p for p in old if p[1] == "POSITIONAL_OR_KEYWORD"]
+    assert new[: len(placed)] == placed
+    assert [p for p in old if p not in new] == []
+    assert [p for p in new if p not in old and p[2] == "required"] == []
+
+
+def test_old_paths_lead_to_the_same_objects():
+    assert pickle.loads(b"ckvwave_nb.problem\nLayer\n.") is kv.Layer
+    code = (
+        "import kvwave_nb as kv, kvwave_nb.exact.medium\n"
+        "from kvwave_nb.storage import load\n"
+        "print(kv.solver.solve is kv.solve, load is kv.load, hasattr(kv, 'solvers'))"
+    )
+    assert python(code) == "True True False"
