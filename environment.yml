@@ -4,6 +4,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - cloudpickle>=3.0
   - dask>=2024.8
   - distributed>=2024.8
   - furo>=2024.8

@@ -5,11 +5,12 @@ from scipy.linalg import lapack
 
 from kvwave_nb._support.types import Array
 from kvwave_nb.fv.assembly import System
+from kvwave_nb.fv.forcing import Forcing
 from kvwave_nb.fv.scheme import Scheme
 
 
 def _start(system: System, dt: float, theta: float) -> tuple[Array, Array]:
-    u, w = Scheme(system, dt, theta).first_state()
+    _, u, w = Scheme(system, dt, theta).first_state(Forcing(system, dt, 1), "auto")
     return u[1:-1], (u + w)[1:-1]
 
 

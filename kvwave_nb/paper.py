@@ -14,9 +14,10 @@ from .analysis.fits import DecayFit, fit_decay
 from .fv.assembly import assemble
 from .fv.mesh import make_grid
 from .fv.run import Run
-from .fv.scheme import THETA, choose_steps, steps_for
+from .fv.scheme import STARTS, THETA, choose_steps, steps_for
 from .fv.solve import solve
 from .model import inputs
+from .model.fields import read as field
 from .model.problem import Layer, Problem
 
 if TYPE_CHECKING:
@@ -28,11 +29,12 @@ EARLY = 100.0
 #: How each value of a `Setup` is read.
 READERS: dict[str, inputs.Reader] = {
     **dict.fromkeys(["c1_sq", "c2_sq", "c3_sq", "L", "alpha", "beta", "T"], inputs.positive),
-    **dict.fromkeys(["u0", "v0"], inputs.field),
+    **dict.fromkeys(["u0", "v0"], field),
     "delta": inputs.non_negative,
     "cells": inputs.cell_counts,
     "steps": inputs.optional(inputs.count),
     "scheme": partial(inputs.choice, options=THETA),
+    "start": partial(inputs.choice, options=STARTS),
 }
 
 
@@ -51,6 +53,7 @@ class Setup:
     T: float = 10_000.0
     steps: int | None = None  #: None: the paper's rule, dt = min(h) / max(C)
     scheme: str = "explicit"
+    start: str = "auto"
     u0: Field = "4/L^2 * x * (L - x)"
     v0: Field = "-4/L^2 * x * (L - x)"
 
@@ -104,6 +107,7 @@ class Setup:
         full = self.resolved(mesh=mesh)
         early = np.linspace(0, EARLY, 1001 if self.T > 2 * EARLY else 0)
         options.setdefault("samples", np.append(np.linspace(0, self.T, 10_001), early))
+        options.setdefault("start", self.start)
         return solve(
             self.problem, self.T,
             cells=full.cells, steps=full.steps, scheme=self.scheme, mesh=mesh, **options,
@@ -119,7 +123,7 @@ class Setup:
                 np.allclose(self.problem.initial(n, x), other.problem.initial(n, x), 1e-12, 0)
                 for n in ("u0", "v0")
             )
-            plain = self.but(u0=other.u0, v0=other.v0)
+            plain = self.but(u0=other.u0, v0=other.v0, start=self.start.replace("paper", "auto"))
             return (
                 plain.but(cells=other.cells, steps=other.steps) == other
                 and plain.resolved() == other.resolved()
@@ -218,5 +222,7 @@ def _from_centres(setup: Setup) -> Run:
         return function
 
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* does not vanish")  # true of any staircase
+        warnings.filterwarnings(
+            "ignore", "[uv]0 (= .* does not vanish|jumps)|dt = "
+        )  # true of any staircase
         return setup.but(u0=staircase("u0"), v0=staircase("v0")).solve()

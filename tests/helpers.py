@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 import kvwave_nb as kv
@@ -17,6 +18,19 @@ def rod(k=(1, 1, 1), delta=1, widths=(1, 1, 1), u0=U0, v0=V0, **more):
     """Elastic, viscoelastic, elastic; by default with the paper's data."""
     layers = [kv.Layer(*values) for values in zip(widths, k, (0, delta, 0), strict=True)]
     return kv.Problem(layers, u0, v0, **more)
+
+
+def three(delta=1):
+    return [kv.Layer(1), kv.Layer(1, viscosity=delta), kv.Layer(1)]
+
+
+def ramp(a, **more):
+    """Elastic on (0, 1), with the viscosity (x - 1)^a on (1, 2)."""
+    return kv.Problem([kv.Layer(1), kv.Layer(1, viscosity=f"(x - 1)^{a}")], **more)
+
+
+#: For tests of the discrete scheme, on meshes too coarse for their data.
+coarse = pytest.mark.filterwarnings("ignore:.*(too fast near|is too long for|spoils the energy)")
 
 
 def python(code, **options):

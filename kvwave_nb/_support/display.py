@@ -1,6 +1,7 @@
-"""Small HTML tables for notebook displays, and progress bars."""
+"""Small HTML tables for notebook displays, progress bars and warnings."""
 
 import sys
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import fields, is_dataclass
 from html import escape
@@ -12,22 +13,26 @@ def text(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.6g}"
     if callable(value):
-        return f"function {getattr(value, '__name__', type(value).__name__)}"
+        name = getattr(value, "__name__", type(value).__name__)
+        return getattr(value, "_label", f"function {name}")
     if is_dataclass(value):
         parts = ", ".join(text(getattr(value, field.name)) for field in fields(value))
         return f"{type(value).__name__}({parts})"
     return str(value)
 
 
-def table(title: str, rows: Iterable[Sequence[Any]], header: Sequence[str] = ()) -> str:
-    """An HTML table under a title."""
+def table(
+    title: str, rows: Iterable[Sequence[Any]], header: Sequence[str] = (), note: str = ""
+) -> str:
+    """An HTML table under a title, and above any note."""
 
     def row(tag: str, cells: Sequence[Any]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(text(c))}</{tag}>" for c in cells) + "</tr>"
 
     head = f"<thead>{row('th', header)}</thead>" if header else ""
+    foot = note and f"<p><i>{escape(note)}</i></p>"
     body = "".join(row("td", cells) for cells in rows)
-    return f"<p><b>{escape(title)}</b></p><table>{head}<tbody>{body}</tbody></table>"
+    return f"<p><b>{escape(title)}</b></p><table>{head}<tbody>{body}</tbody></table>{foot}"
 
 
 def in_live_notebook() -> bool:
@@ -38,7 +43,7 @@ def in_live_notebook() -> bool:
     return bool(shell.kernel.get_parent().get("content", {}).get("allow_stdin"))  # type: ignore
 
 
-def progress_bar(total: int, unit: str, show: bool | None) -> Any:
+def progress_bar(total: float | None, unit: str, show: bool | None) -> Any:
     """A bar. By default it appears after a second, in a terminal or a live notebook only."""
     if in_live_notebook():
         from tqdm.auto import tqdm
@@ -49,4 +54,12 @@ def progress_bar(total: int, unit: str, show: bool | None) -> Any:
 
         disable = None if show is None else not show  # type: ignore
     delay = 0 if show else 1
-    return tqdm(total=total, unit=unit, unit_scale=total > 1e4, disable=disable, delay=delay)
+    return tqdm(total=total, unit=unit, unit_scale=(total or 0) > 1e4, disable=disable, delay=delay)
+
+
+def warn(message: str) -> None:
+    """A warning that points at the user's own line, however deep in the package it arises."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("kvwave_nb."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

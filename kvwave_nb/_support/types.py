@@ -7,5 +7,5 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-#: A number, a formula, or a Python function.
-Field = float | str | Callable[..., Any]
+#: A number, a formula, a Python function, or a table such as (x, values).
+Field = float | str | Callable[..., Any] | tuple[Any, ...]

@@ -3,13 +3,14 @@
 import inspect
 import itertools
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor
+from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
 from .._support import display
 from ..model import inputs
+from .workers import Row, outcomes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,29 +28,36 @@ def sweep(
     """Call `function(**case)` for each combination in `grid`; return one row per combination.
 
     A number goes to the column "value"; a dict gives one column per key. The column "failure" is
-    empty unless the case raised or, after Ctrl-C, was not finished. `n_jobs` is joblib's (all
+    empty, or says why the case has no result. `n_jobs` is joblib's (all
     cores by default), and `joblib.parallel_config` selects another backend, such as Dask.
     """
-    import joblib
     import pandas as pd
 
     cases = _combinations(function, grid)
-    results: list[dict[str, Any]] = [{"failure": "not finished"}] * len(cases)
-    calls = (joblib.delayed(_attempt)(function, i, case) for i, case in enumerate(cases))
-    stopped, stream = "", None
+    finished: dict[int, Row] = {}
+    notes: dict[str, list[int]] = {}
+    stopped, missing = "", "not finished"
     try:
-        with display.progress_bar(len(cases), "case", progress) as bar:
-            stream = joblib.Parallel(n_jobs, return_as="generator_unordered")(calls)
-            for i, result in stream:
-                results[i] = result
+        with (
+            display.progress_bar(len(cases), "case", progress) as bar,
+            closing(outcomes(function, cases, n_jobs)) as stream,
+        ):
+            for i, row, said in stream:
+                finished[i] = row
+                for message in said:
+                    notes.setdefault(message, []).append(i)
                 bar.update()
-    except (KeyboardInterrupt, BrokenExecutor) as error:
-        stopped = (
-            "interrupted" if isinstance(error, KeyboardInterrupt) else "stopped: a worker died"
+    except KeyboardInterrupt:
+        stopped = "interrupted"
+    except BrokenExecutor:
+        stopped, missing = "stopped: a worker died", "not finished: a worker died"
+    results = [finished.get(i, {"failure": missing}) for i in range(len(cases))]
+    if notes:
+        message, where = min(notes.items(), key=lambda item: min(item[1]))
+        count = len({i for where in notes.values() for i in where})
+        display.warn(
+            f"{count} of {len(cases)} cases warned; the first, {cases[min(where)]}: {message}"
         )
-        with warnings.catch_warnings(action="ignore"):  # joblib's note on the cancelled cases
-            if stream is not None:
-                stream.close()
 
     table = pd.DataFrame([case | result for case, result in zip(cases, results, strict=True)])
     if list(table.columns) == [*grid, "failure"]:
@@ -59,7 +67,7 @@ def sweep(
         first = f"the first, {cases[failed.index[0]]}: {failed.iloc[0]}"
         cause = f"the sweep was {stopped}" if stopped else first
         message = f'{len(failed)} of {len(cases)} cases have no result (see "failure"); {cause}'
-        warnings.warn(message, stacklevel=2)
+        display.warn(message)
     return table
 
 
@@ -84,14 +92,3 @@ def _combinations(function: Callable[..., Any], grid: Mapping[str, Any]) -> list
     except ValueError:
         pass  # Some built-in functions have no signature.
     return [dict(zip(grid, values, strict=True)) for values in itertools.product(*axes)]
-
-
-def _attempt(function: Callable[..., Any], i: int, case: dict[str, Any]) -> tuple[int, dict]:
-    try:
-        result = function(**case)
-        row = dict(result) if isinstance(result, Mapping) else {"value": result}
-        if clash := [k for k in row if k == "failure" or (k in case and row[k] is not case[k])]:
-            raise ValueError(f"the result's key {clash[0]!r} is already a column; rename it")
-        return i, row | {"failure": None}
-    except Exception as error:
-        return i, {"failure": f"{type(error).__name__}: {error}"}

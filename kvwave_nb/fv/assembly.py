@@ -12,8 +12,9 @@ import numpy as np
 from scipy import linalg, sparse
 
 from .._support.types import Array
-from ..model import inputs
+from ..model import fields, inputs
 from ..model.problem import Driven, Problem, is_held, resistance
+from ..model.sampling import along
 from .mesh import Grid, make_grid
 
 MESHES = ("cell", "vertex")
@@ -77,31 +78,38 @@ class System:
             # Each half cell brings its own one-sided value, in case the data jump at the vertex.
             nudge = 4 * np.spacing(grid.problem.length)
             sides = np.column_stack([grid.edges[:-1] + nudge, grid.edges[1:] - nudge]).ravel()
+            point = grid.problem.initial(name, sides)
+            if name == "v0":  # A narrow blow keeps its momentum, wherever it falls.
+                rough = along(grid.problem, name).rough(grid.edges, 1).repeat(2)
+                point = np.where(rough, grid.half_means(name), point) if rough.any() else point
             mass = grid.half_widths * grid.half_means("density")
-            total = np.bincount(
-                self.owner, mass * grid.problem.initial(name, sides), len(self.mass)
-            )
+            total = np.bincount(self.owner, mass * point, len(self.mass))
             values = total / np.where(self.mass > 0, self.mass, 1)
         values[[0, -1]] = 0
         return values
 
     def loads(self, t: Array) -> Array:
-        """F at every node (columns) at times t (rows), by the midpoint rule on half cells."""
-        grid, problem = self.grid, self.grid.problem
-        f = inputs.evaluate(
-            "source", problem.source, problem.length, x=grid.half_centres, t=t[:, None]
+        """The source at every node (columns) at the instants t (rows)."""
+        problem, x = self.grid.problem, self.grid.half_edges[:-1] + self.grid.half_widths / 2
+        return self.lump(
+            fields.evaluate("source", problem.source, problem.constants, x=x, t=t[:, None])
         )
-        nodes, starts = np.unique(self.owner, return_index=True)
-        loads = np.zeros((len(t), len(self.mass)))
-        loads[:, nodes] = np.add.reduceat(f * grid.half_widths, starts, axis=1)
-        return loads
+
+    def lump(self, halves: Array) -> Array:
+        """Integrals over the control volumes, from means over half cells along the last axis."""
+        starts = np.flatnonzero(np.diff(self.owner, prepend=-1))
+        nodes = np.zeros((*halves.shape[:-1], len(self.mass)))
+        nodes[..., self.owner[starts]] = np.add.reduceat(
+            halves * self.grid.half_widths, starts, axis=-1
+        )
+        return nodes
 
     def walls(self, t: Array) -> Array:
         """The displacement of the two walls (columns) at times t (rows)."""
         problem = self.grid.problem
         motions = [end.f if isinstance(end, Driven) else 0.0 for end in problem.ends]
         return np.column_stack(
-            [inputs.evaluate("Driven f", f, problem.length, t=t) for f in motions]
+            [fields.evaluate("Driven f", f, problem.constants, t=t) for f in motions]
         )
 
 
@@ -112,11 +120,11 @@ def assemble(problem: Problem, cells: Any, *, mesh: str = "cell") -> System:
     left, right = map(is_held, problem.ends)
     halves = np.arange(2 * len(grid.h))
     viscosity = grid.means("viscosity")
-    conductances = grid.means("stiffness") / grid.h, viscosity / grid.h
+    conductances = grid.stiffness() / grid.h, viscosity / grid.h
     if mesh == "cell":
         x, owner = grid.edges[:-1] + grid.h / 2, halves // 2 + 1
         k, d = (_in_series(c, left, right) for c in conductances)
-        if (idle := (viscosity > 0) & (d[:-1] + d[1:] == 0)).any():
+        if (idle := (viscosity > 1e-9 * viscosity.max()) & (d[:-1] + d[1:] == 0)).any():
             raise inputs.bad(
                 "cells",
                 cells,

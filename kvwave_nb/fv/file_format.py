@@ -11,14 +11,15 @@ import numpy as np
 
 from .._support import files
 from ..model.problem import COEFFICIENTS, Dashpot, Driven, Layer, Problem
+from ..model.table import Table
 
 FORMAT = "kvwave-nb run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 #: The arrays with one value per sample.
 SERIES = ("t", "energy", "log_energy", "dissipated", "work", "l2_norm", "h1_norm")
 _ARRAYS = (*SERIES, "x", "snapshot_t", "u")
-_SETTINGS = ("cells", "steps", "scheme", "mesh", "method", "requested_dt")
+_SETTINGS = ("cells", "steps", "scheme", "mesh", "method", "start", "requested_dt")
 _FIELDS = ("u0", "v0", "left", "right", "source")
 
 
@@ -97,7 +98,8 @@ def _build(meta: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
     stored = meta["problem"]
     layers = [Layer(**{k: _decode(v) for k, v in layer.items()}) for layer in stored["layers"]]
     problem = Problem(layers, **{name: _decode(stored[name]) for name in _FIELDS})
-    settings = {name: meta["settings"][name] for name in _SETTINGS}
+    given = ({"start": "paper"} if meta["format_version"] == 1 else {}) | meta["settings"]
+    settings = {name: given[name] for name in _SETTINGS}
     settings["cells"] = tuple(settings["cells"])
     return {"problem": problem, "version": meta["package_version"], **settings, **arrays}
 
@@ -107,6 +109,8 @@ def _encode(value: Any) -> Any:
         return {"dashpot": value.g}
     if isinstance(value, Driven):
         return {"driven": _encode(value.f)}
+    if isinstance(value, Table):
+        return {"table": [array.tolist() for array in (*value.axes, value.values)]}
     if callable(value):
         return {"function": getattr(value, "__name__", type(value).__name__)}
     return value
@@ -118,6 +122,8 @@ def _decode(value: Any) -> Any:
             return Dashpot(g)
         case {"driven": f}:
             return Driven(_decode(f))
+        case {"table": arrays}:
+            return tuple(arrays)
         case {"function": name}:
             return UnsavedFunction(str(name))
     return value

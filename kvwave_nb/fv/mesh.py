@@ -1,6 +1,5 @@
 """The cells of a layered rod: how many in each layer, where they lie, and means over them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
@@ -8,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._support.types import Array, Field
+from .._support.types import Array
 from ..model import inputs
-from ..model.problem import Problem, check_problem
+from ..model.frozen import frozen
+from ..model.pieces import rule
+from ..model.problem import Problem
+from ..model.sampling import along, coefficient_at, in_layer
 
 MAX_CELLS = 2_000_000
-
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,38 +46,59 @@ class Grid:
         return np.repeat(self.h / 2, 2)
 
     @cached_property
-    def half_centres(self) -> Array:
-        """The middle of each half cell."""
-        return (self.edges[:-1, None] + self.h[:, None] * [0.25, 0.75]).ravel()
+    def half_edges(self) -> Array:
+        """The cell edges, with the centres between them."""
+        return np.append(self.edges[:-1, None] + self.h[:, None] * [0, 0.5], self.edges[-1])
+
+    @cached_property
+    def crossings(self) -> Array:
+        """The time that a wave takes to cross each cell."""
+        return self.h * np.sqrt(self.means("density") / self.means("stiffness"))
+
+    @cached_property
+    def _halves(self) -> dict[str, Array]:
+        return {}
 
     def half_means(self, name: str) -> Array:
-        """The mean of "u0", "v0" or a coefficient over each half cell, exact to degree 9."""
-
-        def means(value: Field, at: Callable[[Array], Array], halves: slice) -> Array:
-            centres, widths = self.half_centres[halves], self.half_widths[halves]
-            if isinstance(value, float):
-                return np.full(len(centres), value)
-            return at(centres[:, None] + widths[:, None] * _NODES / 2) @ _WEIGHTS / 2
-
-        problem = self.problem
-        if name in ("u0", "v0"):
-            return means(getattr(problem, name), partial(problem.initial, name), slice(None))
-        spans = pairwise(2 * np.cumsum([0, *self.cells]))
-        parts = [
-            means(getattr(layer, name), partial(problem.coefficient, name, j), slice(*span))
-            for j, (layer, span) in enumerate(zip(problem.layers, spans, strict=True))
-        ]
-        return np.concatenate(parts)
+        """The mean of "u0", "v0" or a coefficient over each half cell."""
+        if name not in self._halves:
+            problem, data = self.problem, name in ("u0", "v0")
+            values = [getattr(owner, name) for owner in ([problem] if data else problem.layers)]
+            counts = [len(self.h)] if data else self.cells
+            parts = []
+            for j, (a, b) in enumerate(pairwise(2 * np.cumsum([0, *counts]))):
+                if isinstance(values[j], float):
+                    parts.append(np.full(b - a, values[j]))
+                    continue
+                pieces = along(problem, name) if data else in_layer(problem, name, j)
+                gauss = rule(self.half_edges[a : b + 1], [pieces])
+                at = (
+                    partial(problem.initial, name)
+                    if data
+                    else partial(problem.coefficient, name, j)
+                )
+                parts.append(gauss.means(at(gauss.x)))
+            self._halves[name] = np.concatenate(parts)
+        return self._halves[name]
 
     def means(self, name: str) -> Array:
         """Likewise over each cell."""
         halves = self.half_means(name)
         return (halves[::2] + halves[1::2]) / 2
 
+    def stiffness(self) -> Array:
+        """Of each cell. Where it jumps or varies fast inside one, the parts act in series."""
+        k, pieces = self.means("stiffness"), along(self.problem, "stiffness")
+        if not pieces.rough(self.edges, 1).any():
+            return k
+        gauss = rule(self.edges, [pieces])
+        compliance = gauss.means(1 / coefficient_at(self.problem, "stiffness", gauss.x))
+        return np.where(gauss.rough, 1 / compliance, k)
+
 
 def make_grid(problem: Problem, cells: Any) -> Grid:
     """The grid for one count per layer, or for one total to share out by travel time."""
-    check_problem(problem)
+    problem = frozen(problem)
     counts = inputs.cell_counts("cells", cells)
     if (counts if isinstance(counts, int) else sum(counts)) > MAX_CELLS:
         raise inputs.bad("cells", cells, f"the memory limit is {MAX_CELLS:,} cells; use fewer")
@@ -91,9 +112,7 @@ def make_grid(problem: Problem, cells: Any) -> Grid:
 def _share(problem: Problem, total: int) -> tuple[int, ...]:
     """Share cells out so that a wave takes about as long to cross each one."""
     layers = len(problem.layers)
-    probe = Grid(problem, (8,) * layers)
-    crossing = probe.h * np.sqrt(probe.means("density") / probe.means("stiffness"))
-    travel = crossing.reshape(layers, -1).sum(axis=1)
+    travel = Grid(problem, (8,) * layers).crossings.reshape(layers, -1).sum(axis=1)
     least = np.array([1 if layer.viscosity == 0 else 2 for layer in problem.layers])
     if total < least.sum():
         raise inputs.bad("cells", total, f"these layers need at least {least.sum()} cells")

@@ -52,6 +52,7 @@ class Run:
     x: Array  #: positions of the unknowns
     snapshot_t: Array
     u: Array  #: u[j] is the profile at snapshot_t[j]
+    start: str = "paper"  #: the first step: "paper" or "damped", whichever was used
     version: str = __version__  #: of the package that made the run
 
     def __post_init__(self) -> None:
@@ -101,6 +102,8 @@ class Run:
         step = f"{self.steps:,} {self.scheme} steps of dt = {self.dt:.6g}"
         if self.requested_dt is not None and self.dt < self.requested_dt * (1 - 1e-12):
             step += f" (shortened from {self.requested_dt:.6g} to divide T)"
+        if self.start != "paper":
+            step += f", with a {self.start} start"
         first, last = self.energy[0], self.energy[-1]
         underflow = last < 1e-300 and np.isfinite(self.log_energy[-1])
         end = f"exp({self.log_energy[-1]:.5g})" if underflow else f"{last:.4g}"

@@ -11,22 +11,29 @@ with A = M / dt^2 + D / (2 dt) + theta K.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
+from .._support import display
 from .._support.types import Array
 from ..model import inputs
 from ..model.problem import Problem
 from .assembly import System, assemble
+from .forcing import Forcing
 
 THETA = {"explicit": 0.0, "implicit": 0.5}
+STARTS = ("auto", "paper", "damped")
 MAX_STEPS = 10**12
 MAX_DENSE = 2000  #: most unknowns for which the one-step matrix is formed
 
 # A step equal to the stability limit, or dividing T, may miss it by rounding.
 _SLACK = 1e-13
+# The paper's first step is kept if it differs from the damped one by less than this share of the
+# energy, and adds less. In the paper's own runs the share is at most 3.5e-3.
+_HARMLESS = 5e-3
 
 
 def steps_for(T: float, dt: float) -> int:
@@ -69,25 +76,69 @@ class Scheme:
     dt: float
     theta: float
 
-    def first_state(self) -> tuple[Array, Array]:
-        """U and W at n = 0, at every node, from the ghost value U- = U+ - 2 dt Psi:
+    def first_state(self, forcing: Forcing, start: str) -> tuple[str, Array, Array]:
+        """The kind of first step that `start` comes to, and U and W at n = 0, at every node.
 
-        (M / dt^2 + theta K) (W - dt Psi) = (F - K U - D Psi) / 2.
+        The paper's step comes from the ghost value U- = U+ - 2 dt Psi:
+
+            (M / dt^2 + theta K) (W - dt Psi) = (F - K U - D Psi) / 2.
+
+        It takes the damping explicitly. The damped step takes it at W / dt, which adds D / (2 dt)
+        on the left.
         """
-        system, dt = self.system, self.dt
-        u, psi, z = system.initial("u0"), system.initial("v0"), np.zeros(len(system.mass))
-        now, later = system.walls(np.array([0, dt / 2])), system.walls(np.array([dt]))[0]
-        u[[0, -1]] = now[0]
-        psi[[0, -1]] = (4 * (now[1] - now[0]) - (later - now[0])) / dt  # one-sided, second order
-        z[[0, -1]] = later - now[0] - dt * psi[[0, -1]]
+        u, w = self._first(forcing, "damped")
+        if start == "damped":
+            return start, u, w
+        paper = self._first(forcing, "paper")[1]
+        gap = self.system.mass @ ((paper - w) / self.dt) ** 2 / 2
+        energy = self.energy(u, paper)
+        harmless = gap <= _HARMLESS * self.energy(u, w) and (
+            self.system.grid.problem.is_forced
+            or energy <= (1 + _HARMLESS) * self.energy(*self._first(forcing, "undamped"))
+        )
+        if start == "paper" and not harmless:
+            display.warn(
+                'start = "paper" takes the damping explicitly, and here that spoils the energy '
+                '(the step is long for this damping); use start="auto", or more steps'
+            )
+        return ("paper", u, paper) if harmless or start == "paper" else ("damped", u, w)
 
-        c = self.theta * system.stiffness
-        stress = system.stiffness * np.diff(u) + system.viscosity * np.diff(psi)
-        body = system.loads(np.zeros(1))[0] - system.friction * psi
+    @cached_property
+    def _data(self) -> tuple[Array, Array]:
+        return self.system.initial("u0"), self.system.initial("v0")
+
+    def _first(self, forcing: Forcing, kind: str) -> tuple[Array, Array]:
+        system, dt = self.system, self.dt
+        (u, psi), z = map(np.copy, self._data), np.zeros(len(system.mass))
+        now, half, later = forcing.walls(np.array([0, 0.5, 1]))
+        u[[0, -1]] = now
+        psi[[0, -1]] = (4 * (half - now) - (later - now)) / dt  # one-sided, second order
+        z[[0, -1]] = later - now - dt * psi[[0, -1]]
+
+        stress, body = system.stiffness * np.diff(u), forcing.loads(0, 1)[0]
+        c, diagonal = self.theta * system.stiffness, system.mass / dt**2
+        if kind != "undamped":
+            stress, body = stress + system.viscosity * np.diff(psi), body - system.friction * psi
+        if kind == "damped":
+            c, diagonal = c + system.viscosity / (2 * dt), diagonal + system.friction / (2 * dt)
         rhs = (np.diff(stress) + body[1:-1]) / 2 + np.diff(c * np.diff(z))
-        bands = np.array([-c[:-1], system.mass[1:-1] / dt**2 + c[:-1] + c[1:], -c[1:]])
-        z[1:-1] = linalg.solve_banded((1, 1), bands, rhs)
+        bands = np.array([-c[:-1], diagonal[1:-1] + c[:-1] + c[1:], -c[1:]])
+        z[1:-1] = linalg.solve_banded((1, 1), bands, rhs, check_finite=False)
         return u, dt * psi + z
+
+    def energy(self, u: Array, w: Array) -> float:
+        """The scheme's own energy of a state."""
+        du, dw = np.diff(u), np.diff(w)
+        strain = self.system.stiffness @ (du * (du + dw) + self.theta * dw * dw)
+        return float(self.system.mass @ (w / self.dt) ** 2 + strain) / 2
+
+    def distortion(self, forcing: Forcing) -> float:
+        """The share by which the step alone, with no damping, changes the energy of the data."""
+        u, psi = self._data
+        held = (self.system.mass @ psi**2 + self.system.stiffness @ np.diff(u) ** 2) / 2
+        if self.system.grid.problem.is_forced or not held:
+            return 0.0
+        return self.energy(*self._first(forcing, "undamped")) / held - 1
 
     def matrices(self) -> tuple[Array, Array]:
         """Dense P and Q: an unforced step takes X = (U, W) to P X and dissipates X.Q.X."""

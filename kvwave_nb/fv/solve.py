@@ -1,6 +1,7 @@
 """`solve`: check the request, choose how to advance, and gather the result."""
 
-import warnings
+from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,13 @@ import numpy as np
 from .._support import display
 from .._support.types import Array
 from ..model import inputs
-from ..model.problem import Problem, is_held
-from .assembly import System, assemble
+from ..model.frozen import frozen
+from ..model.problem import Problem
+from .assembly import assemble
+from .forcing import SPELL, Forcing
 from .run import Run
-from .scheme import THETA, Scheme, choose_steps
+from .scheme import STARTS, THETA, Scheme, choose_steps
+from .shortfalls import NOTABLE, Shortfall, in_data, in_forcing, in_material
 
 MAX_STORED = 250_000_000  #: most numbers in a result (2 GB)
 _AFFORDABLE = 3e10  # nanoseconds of stepping
@@ -30,6 +34,7 @@ def solve(
     samples: Any = 10_001,
     snapshots: Any = 101,
     method: str = "auto",
+    start: str = "auto",
     progress: bool | None = None,
 ) -> Run:
     """Solve M U'' + D U' + K U = F from t = 0 to T.
@@ -42,21 +47,29 @@ def solve(
     samples: when to record the energy: a count, times, or "all". 0 and T are always recorded.
     snapshots: when to keep the profile, likewise. Times move to the nearest step.
     method: "step", "jump" (powers of the one-step matrix), or "auto" for the cheaper.
+    start: the first step: "paper", "damped" (which stiff damping needs), or "auto" for the
+        paper's wherever that is harmless.
     progress: show a bar; by default, when the run is long and someone is watching.
     """
     T = inputs.positive("T", T)
     scheme = inputs.choice("scheme", scheme, THETA)
     method = inputs.choice("method", method, ("auto", "step", "jump"))
+    start = inputs.choice("start", start, STARTS)
+    problem = frozen(problem, T)
     system = assemble(problem, cells, mesh=mesh)
     steps = choose_steps(system, T, scheme, steps, dt)
     sample_at = _schedule("samples", samples, T, steps, _PER_SAMPLE)
     snapshot_at = _schedule("snapshots", snapshots, T, steps, len(system.x))
-    _check_ends(system)
+    discrete, forcing = Scheme(system, T / steps, THETA[scheme]), Forcing(system, T, steps)
+    forcing.walls(np.array([steps]))  # Refuse now a drive that ends early.
+    said: set[str] = set()
+    _warn(_at_start(discrete, forcing), said)
+    forcing.on_spell = lambda spell: _warn(in_forcing(forcing, spell), said)
+    start, *state = discrete.first_state(forcing, start)
 
     from .steppers import jumping, stepping
     from .steppers.chain import make_chain
 
-    discrete = Scheme(system, T / steps, THETA[scheme])
     chain = make_chain(discrete)
     obstacle = jumping.obstacle(discrete)
     if method == "jump" and obstacle:
@@ -69,9 +82,9 @@ def solve(
             # At the stability limit powers round badly. The balance shows it; then step instead.
             methods = ["jump", "step"] if step_cost < _AFFORDABLE else ["jump"]
     for method in methods:
-        advance = jumping.advance if method == "jump" else stepping.advance
+        advance = jumping.advance if method == "jump" else partial(stepping.advance, forcing)
         with display.progress_bar(steps, "step", progress) as bar, np.errstate(all="ignore"):
-            records, profiles = advance(discrete, chain, sample_at, snapshot_at, bar.update)
+            records, profiles = advance(discrete, chain, state, sample_at, snapshot_at, bar.update)
             run = Run(
                 problem=problem,
                 cells=system.grid.cells,
@@ -79,6 +92,7 @@ def solve(
                 scheme=scheme,
                 mesh=system.mesh,
                 method=method,
+                start=start,
                 requested_dt=None if dt is None else inputs.positive("dt", dt),
                 t=_times(sample_at, T, steps),
                 x=system.x,
@@ -89,10 +103,9 @@ def solve(
             if (imbalance := run.balance_error) <= 1e-8:
                 break
     if not imbalance <= 1e-6:
-        warnings.warn(
+        display.warn(
             f"rounding has upset the energy balance by {imbalance:.1e}; use fewer steps, "
             'a step further from the stability limit, or method="step"',
-            stacklevel=2,
         )
     return run
 
@@ -133,21 +146,29 @@ def _schedule(name: str, value: Any, T: float, steps: int, size: int) -> Array:
     return at[np.diff(at, prepend=-1) > 0]
 
 
-def _check_ends(system: System) -> None:
-    """Warn of initial data that disagree with a held end."""
-    problem = system.grid.problem
-    nudge = 4 * np.spacing(problem.length)
-    x = np.concatenate([[nudge], system.grid.half_centres, [problem.length - nudge]])
-    walls = system.walls(np.zeros(1))[0]
-    for name in ("u0", "v0"):
-        values = problem.initial(name, x)
-        for side, end, i in zip(("left", "right"), problem.ends, (0, -1), strict=True):
-            if end != "fixed" and not (is_held(end) and name == "u0"):
-                continue
-            if abs(values[i] - walls[i]) > 1e-6 * max(np.abs(values).max(), abs(walls[i])):
-                wanted = "vanish at the fixed" if end == "fixed" else "match the driven"
-                warnings.warn(
-                    f"{name} = {values[i]:g} does not {wanted} {side} end; "
-                    "the jump puts energy into modes that the mesh cannot resolve",
-                    stacklevel=3,
-                )
+def _warn(found: Iterable[Shortfall], said: set[str]) -> None:
+    for shortfall in found:
+        if shortfall.share > NOTABLE and shortfall.name not in said:
+            said.add(shortfall.name)
+            display.warn(shortfall.message)
+
+
+def shortfalls(run: Run) -> list[Shortfall]:
+    """All that the mesh and the step of a run miss of its problem."""
+    forcing = Forcing(run.system, run.T, run.steps)
+    spells = range(run.steps // SPELL + 1 if run.problem.is_forced else 0)
+    later = [shortfall for spell in spells for shortfall in in_forcing(forcing, spell)]
+    return _at_start(Scheme(run.system, run.dt, THETA[run.scheme]), forcing) + later
+
+
+def _at_start(scheme: Scheme, forcing: Forcing) -> list[Shortfall]:
+    grid, walls = scheme.system.grid, forcing.walls(np.zeros(1))[0]
+    found = [*in_material(grid), *in_data(grid, walls)]
+    change = scheme.distortion(forcing)
+    if not -2 * NOTABLE <= change <= NOTABLE and all(s.share <= NOTABLE for s in found):
+        message = (
+            f"dt = {scheme.dt:.3g} is too long for u0 and v0: it changes their energy by "
+            f"{change:+.0%}; use more steps"
+        )
+        found.append(Shortfall("dt", abs(change), message))
+    return found

@@ -1,4 +1,9 @@
-"""What is to be solved: `Problem` and `Layer`, formulas, and checks on what users type.
+"""What is to be solved.
+
+    problem                               `Problem`, `Layer` and the ends
+    inputs, fields, table                 read what users type
+    notation -> formula -> breakpoints    formulas
+    pieces, sampling, frozen              the one place that samples a user's function
 
 Imports only `_support`.
 """

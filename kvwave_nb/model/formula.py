@@ -7,6 +7,9 @@ from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
+from scipy import special
+
+from .notation import to_python
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 100
@@ -19,7 +22,14 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     **{f"a{name}": (getattr(np, f"arc{name}"), 1) for name in ("sin", "cos", "tan")},
     **dict.fromkeys(("min", "minimum"), (np.minimum, 2)),
     **dict.fromkeys(("max", "maximum"), (np.maximum, 2)),
+    **dict.fromkeys(("pow", "power"), (np.power, 2)),
     "ln": (np.log, 1),
+    "log2": (np.log2, 1),
+    "sech": (lambda a: 1 / np.cosh(a), 1),
+    "erf": (special.erf, 1),
+    "mod": (np.mod, 2),
+    "heaviside": (lambda a, *at_zero: np.heaviside(a, at_zero[0] if at_zero else 0.5), 1),
+    "clip": (np.clip, 3),
     "where": (np.where, 3),
 }
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -38,35 +48,38 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Eq: np.equal,
     ast.NotEq: np.not_equal,
     ast.And: np.logical_and,
-    ast.BitAnd: np.logical_and,
     ast.Or: np.logical_or,
-    ast.BitOr: np.logical_or,
+    ast.Invert: np.logical_not,
     ast.Not: np.logical_not,
 }
 
 
-def variables_of(text: str) -> set[str]:
+def variables_of(formula: str | ast.expr) -> set[str]:
     """The names in a formula that are neither functions nor constants."""
-    names = {node.id for node in ast.walk(_parse(text)) if isinstance(node, ast.Name)}
+    tree = parse(formula) if isinstance(formula, str) else formula
+    names = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
     return names - set(_FUNCTIONS) - set(_CONSTANTS)
 
 
-def calculate(text: str, variables: Mapping[str, Any]) -> Any:
-    """The value of a formula. A comparison gives 1 or 0; an undefined value gives nan."""
+def calculate(formula: str | ast.expr, variables: Mapping[str, Any]) -> Any:
+    """The value of a formula, or of a node. A comparison gives 1 or 0, and an undefined nan."""
     with np.errstate(all="ignore"):
-        return _value(_parse(text), {**_CONSTANTS, **variables}, 0)
+        return _value(
+            parse(formula) if isinstance(formula, str) else formula, {**_CONSTANTS, **variables}, 0
+        )
 
 
 @lru_cache(maxsize=256)
-def _parse(text: str) -> ast.expr:
+def parse(text: str) -> ast.expr:
+    """The tree of a formula."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"the limit is {MAX_LENGTH} characters; use a Python function")
-    source = " ".join(text.replace("^", "**").split())
+    source = to_python(text, _FUNCTIONS)
     try:
         return ast.parse(source, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         comma = ", and decimals with a point, not a decimal comma" if "," in text else ""
-        raise ValueError(f"close every bracket, write products as 2*x{comma}") from None
+        raise ValueError(f"close every bracket, write each operator, as in 2*x{comma}") from None
 
 
 def _value(node: ast.expr, names: Mapping[str, Any], depth: int) -> Any:
@@ -88,6 +101,11 @@ def _value(node: ast.expr, names: Mapping[str, Any], depth: int) -> Any:
         case ast.BinOp(op=op) if type(op) in _OPERATORS:
             return _OPERATORS[type(op)](of(node.left), of(node.right))
         case ast.BoolOp(op=op):
+            if not all(map(_is_test, node.values)):
+                raise ValueError(
+                    "&, |, and, or can join only comparisons; to scale a box, put it in "
+                    "brackets, as in 5 * ((x > 1) & (x < 2))"
+                )
             return reduce(_OPERATORS[type(op)], map(of, node.values))
         case ast.Compare(ops=ops) if all(type(op) in _OPERATORS for op in ops):
             terms = [of(term) for term in (node.left, *node.comparators)]
@@ -102,12 +120,24 @@ def _value(node: ast.expr, names: Mapping[str, Any], depth: int) -> Any:
     raise ValueError("only arithmetic, comparisons and plain functions like sin(x) are allowed")
 
 
+def _is_test(node: ast.expr) -> bool:
+    """Whether a node stands for true or false, so that `and` and `or` lose nothing of it."""
+    match node:
+        case ast.BinOp(op=ast.Mult() | ast.Add()):
+            return _is_test(node.left) and _is_test(node.right)
+        case ast.BinOp(left=ast.Constant(value=1), op=ast.Sub()):
+            return _is_test(node.right)
+        case ast.UnaryOp(op=op):
+            return isinstance(op, ast.Not | ast.Invert)
+    return isinstance(node, ast.Compare | ast.BoolOp)
+
+
 def _function(name: str, arguments: int) -> Callable[..., Any]:
     if name not in _FUNCTIONS:
         choices = difflib.get_close_matches(name.lower(), _FUNCTIONS, n=1) or list(_FUNCTIONS)
         raise ValueError(f"{name!r} is not a function; try {', '.join(choices)}")
     function, expected = _FUNCTIONS[name]
-    if arguments != expected:
+    if arguments != expected and (name, arguments) != ("heaviside", 2):
         comma = " (a decimal comma?)" if arguments > expected else ""
         raise ValueError(f"{name} takes {expected} argument(s), not {arguments}{comma}")
     return function

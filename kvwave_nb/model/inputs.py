@@ -13,8 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._support.types import Array, Field
-from . import formula
+from .._support.types import Array
 
 Reader = Callable[[str, Any], Any]
 _T = TypeVar("_T")
@@ -27,21 +26,37 @@ _short.maxstring = _short.maxother = 70
 def bad(name: str, value: Any, remedy: str) -> ValueError:
     """The error for a bad argument."""
     value = value.item() if isinstance(value, np.generic) else value
-    return ValueError(f"{name} = {_short.repr(value)}: {remedy}")
+    shown = " ".join(line.strip() for line in _short.repr(value).splitlines())
+    return ValueError(f"{name} = {shown}: {remedy}")
 
 
-def _text(value: str) -> str:
+def tidy(value: str) -> str:
+    """Text without typeset signs, or the wrapping of NumPy's scalars."""
     return _NUMPY_SCALAR.sub(r"\1", value).translate(_TYPESET).strip()
+
+
+def check_plain(name: str, value: Any) -> None:
+    """Refuse a SymPy expression, and numbers whose units would be dropped."""
+    if getattr(value, "free_symbols", None):
+        remedy = "give a SymPy expression as a formula, str(expression), or through sympy.lambdify"
+        raise bad(name, value, remedy)
+    timed = getattr(getattr(value, "dtype", None), "kind", "") in ("m", "M")
+    if timed or any(getattr(value, unit, None) is not None for unit in ("units", "unit")):
+        raise bad(
+            name, value, "it carries units; convert every input to one system, such as SI, and "
+            "give the bare numbers (.magnitude in Pint, .value in Astropy)",
+        )  # fmt: skip
 
 
 def number(name: str, value: Any) -> float:
     """A finite real number."""
-    if isinstance(value, str) and re.fullmatch(r"[-+]?[\d.\s]*(,\d+)+\S*", _text(value)):
+    check_plain(name, value)
+    if isinstance(value, str) and re.fullmatch(r"[-+]?[\d.\s]*(,\d+)+\S*", tidy(value)):
         raise bad(name, value, "write a point for a decimal comma, and no thousands separator")
     try:
         if isinstance(value, bool | np.bool_ | np.complexfloating):
             raise TypeError
-        result = float(_text(value) if isinstance(value, str) else value)
+        result = float(tidy(value) if isinstance(value, str) else value)
     except (TypeError, ValueError, OverflowError):
         raise bad(name, value, "give a number, such as 2.5 or 1e-3") from None
     if not math.isfinite(result):
@@ -81,14 +96,14 @@ def count(name: str, value: Any, least: int = 1) -> int:
 def is_list(value: Any) -> bool:
     """Whether a value holds several items, as a sequence or as text."""
     if isinstance(value, str):
-        return bool(re.search(r"[\[(,;]|\S\s+\S", _text(value)))
+        return bool(re.search(r"[\[(,;]|\S\s+\S", tidy(value)))
     return isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
 
 
 def several(name: str, value: Any, read: Callable[[str, Any], _T]) -> tuple[_T, ...]:
     """A list such as ``(20, 10)``, ``"[20,10]"`` or ``"20 10"``, with each item read in turn."""
     if isinstance(value, str):
-        text = _text(value).strip("[]() ,")
+        text = tidy(value).strip("[]() ,")
         items = re.split(r"\s*;\s*" if ";" in text else r"\s*,\s*|\s+", text)
     else:
         items = list(value) if is_list(value) else [value]
@@ -104,6 +119,7 @@ def cell_counts(name: str, value: Any) -> int | tuple[int, ...]:
 
 def real_array(name: str, value: Any, high: float = math.inf) -> Array:
     """An array of any shape, with finite values from 0 to `high`."""
+    check_plain(name, value)
     if isinstance(value, str):
         value = several(name, value, number) if is_list(value) else number(name, value)
     try:
@@ -142,62 +158,3 @@ def unknown(kind: str, word: str, options: Iterable[str]) -> ValueError:
     near = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.5)
     hint = f"did you mean {known[near[0]]!r}? " if near else ""
     return ValueError(f"unknown {kind} {word!r}: {hint}Choose from {', '.join(known.values())}")
-
-
-def field(
-    name: str, value: Any, variables: str = "x", read: Callable[[str, Any], float] = number
-) -> Field:
-    """A number (checked by `read`), or a formula or function of one-letter `variables`."""
-    if callable(value):
-        return value
-    if not isinstance(value, str):
-        return read(name, value)
-    text = _text(value)
-    try:
-        return read(name, float(text))
-    except ValueError:
-        pass  # A formula, or a bad number: either is diagnosed below.
-    if re.fullmatch(r"[-+]?(nan|inf|infinity)", text.lower()):
-        return read(name, value)
-    try:
-        result = formula.calculate(text, dict.fromkeys(variables + "L", 1.0))
-    except ValueError as error:
-        raise bad(name, value, str(error)) from None
-    return text if formula.variables_of(text) else read(name, float(result))
-
-
-def evaluate(name: str, value: Field, length: float, **at: Any) -> Array:
-    """The values of a field at the points `at`, which broadcast together."""
-    points = np.broadcast_arrays(*(np.asarray(p, dtype=float) for p in at.values()))
-    if isinstance(value, str):
-        result = formula.calculate(value, {**at, "L": length})
-    elif callable(value):
-        result = _call(name, value, dict(zip(at, points, strict=True)))
-    else:
-        result = value
-    result = np.broadcast_to(np.asarray(result, dtype=float), points[0].shape)
-    if not (finite := np.isfinite(result)).all():
-        where = ", ".join(f"{v} = {p[~finite][0]:g}" for v, p in zip(at, points, strict=True))
-        raise bad(name, value, f"it is not finite at {where}; give one that is finite throughout")
-    return result
-
-
-def _call(name: str, function: Callable[..., Any], points: dict[str, Array]) -> Array:
-    """Call a function on whole arrays if it can take them, else point by point."""
-    arrays = [np.array(p) for p in points.values()]  # copies: the function may write to them
-    with np.errstate(all="ignore"):
-        try:
-            result = np.asarray(function(*arrays))
-        except Exception:
-            result = None
-        try:
-            if result is None or result.shape != arrays[0].shape:
-                scalars = zip(*(p.ravel().tolist() for p in points.values()), strict=True)
-                result = np.array([function(*p) for p in scalars]).reshape(arrays[0].shape)
-            if np.iscomplexobj(result):
-                raise TypeError("the value is complex")
-            return result.astype(float)
-        except Exception as error:
-            cause = f"{type(error).__name__}: {error}"
-            remedy = f"give a function that takes ({', '.join(points)}) and returns a real number"
-            raise bad(name, function, f"{cause}; {remedy}") from error

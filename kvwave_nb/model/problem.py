@@ -9,7 +9,7 @@ import numpy as np
 
 from .._support import display
 from .._support.types import Array, Field
-from . import inputs
+from . import fields, inputs
 
 #: The coefficients of a layer, each with the check on its sign.
 COEFFICIENTS = {
@@ -29,7 +29,7 @@ def _store(frozen: object, **values: Any) -> None:
 class Layer:
     """A stretch of material with stiffness k, viscosity eta, density rho and friction gamma.
 
-    Each coefficient is a number, or a formula or function of the global x.
+    Each coefficient is a number, or a formula, function or table of the global x.
     The wave speed is sqrt(k / rho).
     """
 
@@ -43,7 +43,7 @@ class Layer:
     def __post_init__(self) -> None:
         _store(self, width=inputs.positive("width", self.width))
         for name, read in COEFFICIENTS.items():
-            _store(self, **{name: inputs.field(name, getattr(self, name), read=read)})
+            _store(self, **{name: fields.read(name, getattr(self, name), number=read)})
 
 
 @dataclass(frozen=True)
@@ -58,12 +58,12 @@ class Dashpot:
 
 @dataclass(frozen=True)
 class Driven:
-    """An end where u = f(t); f is a number, or a formula or function of t."""
+    """An end where u = f(t); f is a number, or a formula, function or table of t."""
 
     f: Field
 
     def __post_init__(self) -> None:
-        _store(self, f=inputs.field("Driven f", self.f, "t"))
+        _store(self, f=fields.read("Driven f", self.f, "t"))
 
 
 End = str | Dashpot | Driven
@@ -83,7 +83,7 @@ def resistance(end: End) -> float:
 class Problem:
     """Layers from left to right, with u = u0 and u_t = v0 at t = 0.
 
-    `u0` and `v0` are numbers, or formulas or functions of x; `source` is f, of x and t.
+    `u0` and `v0` are numbers, or formulas, functions or tables of x; `source` is f, of x and t.
     Each end is "fixed", "free", a `Dashpot` or `Driven`.
     """
 
@@ -102,9 +102,9 @@ class Problem:
         _store(
             self,
             layers=layers,
-            u0=inputs.field("u0", self.u0),
-            v0=inputs.field("v0", self.v0),
-            source=inputs.field("source", 0.0 if self.source is None else self.source, "xt"),
+            u0=fields.read("u0", self.u0),
+            v0=fields.read("v0", self.v0),
+            source=fields.read("source", 0.0 if self.source is None else self.source, "xt"),
         )
         for side in ("left", "right"):
             if not isinstance(end := getattr(self, side), Dashpot | Driven):
@@ -139,14 +139,19 @@ class Problem:
         """Whether neither end is held, so that the rod can move as a whole."""
         return not any(map(is_held, self.ends))
 
+    @property
+    def constants(self) -> dict[str, float]:
+        """The lengths that a formula may name."""
+        return {"L": self.length}
+
     def initial(self, name: str, x: Any) -> Array:
         """The values of "u0" or "v0" at x."""
-        return inputs.evaluate(name, getattr(self, name), self.length, x=x)
+        return fields.evaluate(name, getattr(self, name), self.constants, x=x)
 
     def coefficient(self, name: str, layer: int, x: Any) -> Array:
         """The values of one coefficient of one layer at x, checked for their sign."""
         label, value = f"{name} of layers[{layer}]", getattr(self.layers[layer], name)
-        values = inputs.evaluate(label, value, self.length, x=x)
+        values = fields.evaluate(label, value, self.constants, x=x)
         lowest = values.argmin()
         COEFFICIENTS[name](f"{label} at x = {np.ravel(x)[lowest]:g}", values.flat[lowest])
         return values

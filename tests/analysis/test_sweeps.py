@@ -1,5 +1,9 @@
 import os
+import sys
+import threading
+import types
 
+import dask
 import joblib
 import numpy as np
 import pytest
@@ -49,7 +53,7 @@ def test_a_stopped_sweep_keeps_what_it_finished(n_jobs, stop, message):
     with pytest.warns(UserWarning, match=message):
         table = kv.sweep(case, {"a": range(4)}, n_jobs=n_jobs)
     np.testing.assert_array_equal(table["value"], [0, 1, 2, np.nan])
-    assert table["failure"].iloc[-1] == "not finished"
+    assert table["failure"].iloc[-1] == "not finished" + ": a worker died" * (stop == "exit")
 
 
 @pytest.mark.parametrize(
@@ -61,13 +65,46 @@ def test_bad_grids(grid, message):
         kv.sweep(lambda a: a, grid)
 
 
-def test_on_a_dask_cluster():
-    def case(k):
-        run = kv.solve(kv.Problem([kv.Layer(1, k)], "x * (1 - x)"), 1)
-        return {"energy": run.energy[-1], "worker": get_worker().address}
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing", "threading"])
+def test_a_result_that_cannot_be_pickled(backend):
+    def case(a):
+        return sys.exit("enough") if a == 2 else threading.Lock() if a == 1 else a
 
-    cluster = Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
-    with cluster, joblib.parallel_config(backend="dask"), pytest.warns(UserWarning, match="1 of 4"):
-        table = kv.sweep(case, {"k": [1, 2, 3, -1]})
-    np.testing.assert_allclose(table["energy"], [1 / 6, 2 / 6, 3 / 6, np.nan], rtol=1e-3)
+    with joblib.parallel_config(backend=backend), pytest.warns(UserWarning, match="of 4 cases"):
+        table = kv.sweep(case, {"a": range(4)}, n_jobs=2)
+    assert table["value"][[0, 3]].tolist() == [0, 3]
+    assert table["failure"][2] == "SystemExit: enough"
+    assert ("cannot be pickled" in str(table["failure"][1])) == (backend != "threading")
+
+
+def test_a_warning_in_a_worker_reaches_the_user():
+    def case(u0):
+        return kv.time_to_lose([0, 9], [1, u0])
+
+    with pytest.warns(UserWarning, match=r"1 of 2 cases warned.*too far apart"):
+        kv.sweep(case, {"u0": [1, 1e-9]}, n_jobs=2)
+
+
+def test_on_a_dask_cluster_whose_worker_dies(monkeypatch):
+    def case(k):
+        if k == 4:
+            os._exit(1)
+        system = kv.assemble(kv.Problem([kv.Layer(1, k)]), 2, mesh="vertex")
+        return {"K": system.K[0, 0], "worker": threading.Lock() if k == 3 else get_worker().address}
+
+    monkeypatch.setitem(sys.modules, "only_here", types.ModuleType("only_here"))
+    local = sys.modules["only_here"]
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        Client(**options, dashboard_address=None),
+        joblib.parallel_config(backend="dask"),
+    ):
+        with pytest.warns(UserWarning, match="No module named 'only_here'"):
+            kv.sweep(lambda a: local.__name__, {"a": [1]})
+        with pytest.warns(UserWarning, match="3 of 5"):
+            table = kv.sweep(case, {"k": [1, 2, 3, -1, 4]})
+    np.testing.assert_allclose(table["K"], [4, 8, np.nan, np.nan, np.nan])
     assert table["worker"].dropna().str.contains("127.0.0.1").all()
+    for row, cause in ((2, "cannot be pickled"), (3, "positive"), (4, "a worker died")):
+        assert cause in table["failure"][row]

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import meshes, problems, rod
+from helpers import coarse, meshes, problems, rod
 from hypothesis import given
 from scipy import linalg, sparse
 
@@ -27,6 +27,7 @@ def test_vertex_mesh_by_hand():
     np.testing.assert_allclose(system.D.toarray(), [[7, -6], [-6, 12]])
 
 
+@coarse
 def test_initial_data_are_cell_means():
     run = kv.solve(rod(u0="sin(pi * x)", v0=0), 1, cells=(4, 2, 3))
     edges = run.system.grid.edges

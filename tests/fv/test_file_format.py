@@ -3,7 +3,7 @@ from dataclasses import fields
 
 import numpy as np
 import pytest
-from helpers import ROOT, problems, rod
+from helpers import ROOT, coarse, problems, rod
 from hypothesis import given, settings
 
 import kvwave_nb as kv
@@ -18,6 +18,7 @@ def assert_same(a, b, skip=()):
             np.testing.assert_equal(getattr(a, field.name), getattr(b, field.name))
 
 
+@coarse
 @settings(max_examples=15)
 @given(problems())
 def test_round_trip(tmp_path_factory, problem):
@@ -35,6 +36,7 @@ def test_format_1_still_opens():
     layers = [kv.Layer(1, 2, density=3), kv.Layer(1, "1 + x", 0.5, friction=0.1)]
     ends = {"left": kv.Driven("sin(t)^2"), "right": kv.Dashpot(0.5)}
     assert run.problem == kv.Problem(layers, "x * (L - x)", source="x * t", **ends)
+    assert run.start == "paper"
     assert (run.version, run.cells, run.steps, run.mesh) == ("0.1.0", (4, 4), 34, "vertex")
     again = kv.solve(
         run.problem, run.T, cells=run.cells, dt=0.03, mesh="vertex", samples=5, snapshots=3
@@ -87,11 +89,11 @@ def test_truncated(tmp_path, keep):
 def test_foreign_newer_and_damaged(tmp_path):
     with np.load(FIXTURE) as file:
         good = dict(file)
-    newer = json.dumps(json.loads(str(good["meta"])) | {"format_version": 2})
+    newer = json.dumps(json.loads(str(good["meta"])) | {"format_version": 3})
     for arrays, message in [
         ({"a": np.ones(3)}, "not a kvwave-nb run"),
         ({"meta": np.array([{}], dtype=object)}, "not a kvwave-nb run"),
-        (good | {"meta": newer}, "version 2, newer .* upgrade"),
+        (good | {"meta": newer}, "version 3, newer .* upgrade"),
         (good | {"energy": np.ones(2)}, "energy has the wrong shape"),
     ]:
         np.savez(tmp_path / "other.npz", **arrays)

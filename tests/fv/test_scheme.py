@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import dense_run, meshes, passive_ends, problems, rod, schemes
+from helpers import coarse, dense_run, meshes, passive_ends, problems, rod, schemes
 from hypothesis import given
 from hypothesis import strategies as st
 
 import kvwave_nb as kv
 
+pytestmark = coarse
 unforced = problems(passive_ends, sources=[0])
 
 
@@ -15,7 +16,7 @@ unforced = problems(passive_ends, sources=[0])
 def test_against_dense_and_theorems_1_and_2(problem, mesh, scheme, cells):
     system = kv.assemble(problem, cells, mesh=mesh)
     steps, theta, dt = 70, 0.5 * (scheme == "implicit"), 0.95 * system.stability_limit
-    options = {"cells": cells, "mesh": mesh, "scheme": scheme, "method": "step"}
+    options = {"cells": cells, "mesh": mesh, "scheme": scheme, "method": "step", "start": "paper"}
     run = kv.solve(problem, steps * dt, steps=steps, samples="all", snapshots="all", **options)
     M, D, K = (matrix.toarray() for matrix in (system.M, system.D, system.K))
     U = dense_run(M, D, K, run.u[0], system.initial("v0")[1:-1], dt, steps, theta)

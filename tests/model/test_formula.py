@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kvwave_nb.model import inputs
+from kvwave_nb.model import fields
 
 X = np.linspace(0.1, 2.9, 8)
 
 
 def value(field):
-    return inputs.evaluate("u0", inputs.field("u0", field), 3.0, x=X)
+    return fields.evaluate("u0", fields.read("u0", field), {"L": 3.0}, x=X)
 
 
 @pytest.mark.parametrize(
@@ -26,6 +26,15 @@ def value(field):
         ("(x > 1) & (x < 2) or x > 2.8", (X > 1) & (X < 2) | (X > 2.8)),
         ("sqrt(x - 1) if x > 1 else 0", np.sqrt(np.maximum(X - 1, 0))),
         ("where(x < 1, x, max(x, 2))", np.where(X < 1, X, np.maximum(X, 2))),
+        ("x>1 & x<2", (X > 1) & (X < 2)),
+        ("x<1 || x>2 && ~(x>2.6)", (X < 1) | (X > 2) & (X <= 2.6)),
+        ("4*x(L-x)", 4 * X * (3 - X)),
+        ("4x²(L-x)/L³", 4 * X**2 * (3 - X) / 27),
+        ("@(x) 2.*x.^2./L;", 2 * X**2 / 3),
+        ("u0(x) = np.sin(π*x) + math.cos(2πx)", np.sin(np.pi * X) + np.cos(2 * np.pi * X)),
+        (r"\frac{4}{L^2} x \left(L - x\right) e^{-x}", 4 / 9 * X * (3 - X) * np.exp(-X)),
+        ("|x - 1| ≤ 0.5", np.abs(X - 1) <= 0.5),
+        ("heaviside(x - 1) * sech(x)", (X > 1) / np.cosh(X)),
         ("−1e-3", -0.001),
         ("2 × x – 1", 2 * X - 1),
     ],
@@ -50,7 +59,10 @@ def test_polynomials_agree_with_numpy(coefficients):
         ("sine(x)", "try sin"),
         ("y + 1", "'y' is unknown"),
         ("sin(t)", "'t' is unknown"),
-        ("2x", r"2\*x"),
+        ("1/2x", r"write '1/2\*x'"),
+        ("4/L^2 x (L - x)", r"write '4/L\^2\*x\*\(L - x\)'"),
+        ("5 * (x > 1) & (x < 2)", "join only comparisons"),
+        ("sin²(x)", r"sin\(x\)\^2"),
         ("", "bracket"),
         ("0,5 * x", "decimal comma"),
         ("sin(0,5 * x)", "decimal comma"),

@@ -56,7 +56,12 @@ def cost(chain: Chain, sample_at: Array, snapshot_at: Array) -> float:
 
 
 def advance(
-    scheme: Scheme, chain: Chain, sample_at: Array, snapshot_at: Array, tick: Callable[[int], None]
+    scheme: Scheme,
+    chain: Chain,
+    first_state: list[Array],
+    sample_at: Array,
+    snapshot_at: Array,
+    tick: Callable[[int], None],
 ) -> tuple[Array, Array]:
     """As `stepping.advance`."""
     stops = np.sort(np.concatenate([sample_at, snapshot_at]))
@@ -72,7 +77,7 @@ def advance(
     losses = np.zeros(len(stops) + 1)
     length = -(-len(stops) // _LANES)
     at = np.arange(0, len(stops), length)
-    start = np.concatenate(scheme.first_state())
+    start = np.concatenate(first_state)
     exponent = math.frexp(np.abs(start).max())[1]
     states = np.tile(np.ldexp(start, -exponent), (len(at), 1))
     exponents = np.full(len(at), float(exponent))

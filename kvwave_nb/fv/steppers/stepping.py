@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._support.types import Array
+from ..forcing import SPELL, Forcing
 from ..scheme import Scheme
 from . import loop
 from .chain import COUPLED, Chain, aligned
@@ -22,12 +23,18 @@ def cost(chain: Chain, steps: int) -> float:
 
 
 def advance(
-    scheme: Scheme, chain: Chain, sample_at: Array, snapshot_at: Array, tick: Callable[[int], None]
+    forcing: Forcing,
+    scheme: Scheme,
+    chain: Chain,
+    first_state: list[Array],
+    sample_at: Array,
+    snapshot_at: Array,
+    tick: Callable[[int], None],
 ) -> tuple[Array, Array]:
     """The records at steps `sample_at` (the last is the end) and the profiles at `snapshot_at`."""
     system = scheme.system
     factorise(chain, chain.d / 2 + chain.theta * chain.k)
-    state = tuple(map(aligned, (*scheme.first_state(), *np.zeros((2, len(system.mass))))))
+    state = tuple(map(aligned, (*first_state, *np.zeros((2, len(system.mass))))))
     (u, w), ledger = state[:2], np.zeros(4)
     records = np.zeros((len(sample_at), 6))
     profiles = np.zeros((len(snapshot_at), len(system.x)))
@@ -37,7 +44,7 @@ def advance(
     last, end = 0, int(sample_at[-1]) + 1
     while (first := last) < end:
         resting = not (u[0] or u[-1] or w[0] or w[-1])
-        last, walls, loads = _forcing(scheme, first, min(first + burst, end), resting)
+        last, walls, loads = _forcing(forcing, first, min(first + burst, end), resting)
         if len(walls):  # Forces come in true units, so undo any rescaling.
             exponent = int(max(ledger[EXPONENT], -5000))
             u[:], w[:], ledger[EXPONENT] = np.ldexp(u, exponent), np.ldexp(w, exponent), 0
@@ -51,19 +58,22 @@ def advance(
     return records, profiles
 
 
-def _forcing(scheme: Scheme, first: int, last: int, resting: bool) -> tuple[int, Array, Array]:
+def _forcing(forcing: Forcing, first: int, last: int, resting: bool) -> tuple[int, Array, Array]:
     """Where a burst ends, and the walls' W and the loads in it; no rows where nothing acts.
 
     A burst that starts with nothing acting ends when something does, so it may be rescaled.
     """
-    system, nothing = scheme.system, np.zeros((0, 2))
+    system, nothing = forcing.system, np.zeros((0, 2))
     if not system.grid.problem.is_forced:
         return last, nothing, nothing
-    t = np.arange(first, last + 1) * scheme.dt
-    walls = np.diff(system.walls(t), axis=0)
+    spell, into = divmod(first, SPELL)
+    if into == 0:
+        forcing.on_spell(spell)
+    last = min(last, (spell + 1) * SPELL)
+    walls = np.diff(forcing.walls(np.arange(first, last + 1)), axis=0)
     loads, acting = nothing, walls.any(axis=1)
     if system.grid.problem.source != 0:
-        loads = system.loads(t[:-1])
+        loads = forcing.loads(first, last)
         acting |= loads.any(axis=1)
     quiet = int(np.append(acting, True).argmax())
     if resting and (quiet > 16 or quiet == last - first):

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
-from helpers import rod
+from helpers import coarse, rod
 from scipy.sparse.linalg import factorized
 
 import kvwave_nb as kv
+
+pytestmark = coarse
 
 
 def check_against_a_sparse_loop(problem, cells, theta=0.0, mesh="cell"):
@@ -11,6 +13,7 @@ def check_against_a_sparse_loop(problem, cells, theta=0.0, mesh="cell"):
     system, steps = kv.assemble(problem, cells, mesh=mesh), 203
     dt, M, D, K = 0.9 * system.stability_limit, system.M, system.D, system.K
     options = {"scheme": "implicit" if theta else "explicit", "mesh": mesh, "method": "step"}
+    options["start"] = "paper"
     run = kv.solve(problem, steps * dt, cells=cells, steps=steps, samples=4, snapshots=2, **options)
     inertia = (M + theta * dt**2 * K).tocsc()
     solve, past = factorized((inertia + dt / 2 * D).tocsc()), run.u[0]

@@ -1,0 +1,95 @@
+"""A function given by its values, and interpolated linearly between them."""
+
+from typing import Any
+
+import numpy as np
+
+from .._support.types import Array
+from . import inputs
+
+_FORMS = "give a number, a formula, a function, or a table as two arrays ({}, values)"
+
+
+class Table:
+    """Values on a grid: `values[j, i]` lies at `axes[0][i]` and `axes[1][j]`, as by meshgrid.
+
+    A point that stands twice on an axis is a jump.
+    """
+
+    def __init__(self, axes: list[Array], values: Array) -> None:
+        self.axes, self.values = axes, values
+        self._label = f"table of {values.size:,} values"
+        self._key = (values.shape, *(array.tobytes() for array in (*axes, values)))
+        for array in (*axes, values):
+            array.flags.writeable = False
+
+    def __call__(self, *at: Any) -> Any:
+        """Variables beyond the table's own axes are ignored."""
+        corners: list[tuple[tuple[Array, ...], Any]] = [((), 1.0)]
+        for axis, x in zip(self.axes, at, strict=False):
+            slack = 1e-7 * (axis[-1] - axis[0])
+            if np.size(x) and not axis[0] - slack <= np.min(x) <= np.max(x) <= axis[-1] + slack:
+                needed = np.min(x) if np.min(x) < axis[0] - slack else np.max(x)
+                raise LookupError(
+                    f"it covers {axis[0]:g} to {axis[-1]:g}, but is needed at {needed:g}; extend it"
+                )
+            i = np.searchsorted(axis[1:-1], x, side="right")
+            part = np.clip((x - axis[i]) / np.maximum(axis[i + 1] - axis[i], 1e-300), 0, 1)
+            sides = (i, 1 - part), (i + 1, part)
+            corners = [((j, *index), w * share) for index, w in corners for j, share in sides]
+        return sum(weight * self.values[index] for index, weight in corners)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Table) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __repr__(self) -> str:
+        return f"<{self._label}>"
+
+
+def read_table(name: str, given: Any, variables: str) -> Table:
+    """From (x, values), rows of pairs, a pandas Series or DataFrame, or (x, t, values)."""
+    forms, parts = _FORMS.format(variables[0]), given
+    if hasattr(given, "iloc"):
+        parts = [given] if given.ndim == 1 else [column for _, column in given.items()]
+        if len(parts) == 1:
+            if type(given.index).__name__ == "RangeIndex":
+                raise inputs.bad(name, given, f"its index only counts the rows; {forms}")
+            parts.insert(0, given.index)
+    arrays = []
+    for part in parts:
+        inputs.check_plain(name, part)
+        try:
+            arrays.append(
+                np.ma.filled(np.ma.asarray(part).astype(float, casting="same_kind"), np.nan)
+            )
+        except (TypeError, ValueError):
+            raise inputs.bad(name, given, forms) from None
+    if len(arrays) > 2 and all(array.shape == (2,) for array in arrays):
+        arrays = list(np.transpose(arrays))
+    if not 2 <= len(arrays) <= len(variables) + 1 or any(a.ndim != 1 for a in arrays[:-1]):
+        raise inputs.bad(name, given, forms)
+    *axes, values = arrays
+    if values.shape != (shape := tuple(map(len, axes[::-1]))) or min(shape) < 2:
+        raise ValueError(
+            f"{name} is a table whose values have shape {values.shape}, where its points ask for "
+            f"{shape}: give one value for each point, and at least 2 points"
+        )
+    if not all(np.isfinite(array).all() for array in arrays):
+        raise ValueError(f"{name} is a table with a missing or infinite entry: drop or fill it")
+    for i, axis in enumerate(axes):
+        order = (
+            np.argsort(axis, kind="stable")
+            if axis[0] < axis[-1]
+            else np.argsort(-axis, kind="stable")[::-1]
+        )
+        axes[i], values = axis[order], np.take(values, order, axis=-1 - i)
+        twice = np.diff(axes[i]) == 0
+        if twice.all() or (twice.any() and np.ptp(np.diff(order)) > 0):
+            raise ValueError(
+                f"{name} is a table that repeats {variables[i]} = {axes[i][1:][twice][0]:g} out of "
+                "order: sort it, or give each point once"
+            )
+    return Table(axes, values)
