@@ -7,12 +7,14 @@ from . import _moved
 from ._version import __version__ as __version__
 from .analysis.convergence import convergence
 from .analysis.fits import fit_decay, time_to_lose
+from .analysis.law import decay_law
 from .analysis.sweeps import sweep
 from .analysis.trust import trusted_until
 from .exact.asymptotes import spectrum_asymptote, tail_constant
+from .exact.resolvent import resolvent_norm
+from .exact.rod import NotCovered
 from .exact.solution import exact_energy, exact_profile
 from .exact.spectrum import eigenvalues
-from .exact.transfer.medium import NotCovered
 from .fv.assembly import assemble
 from .fv.run import Run, load
 from .fv.scheme import scheme_eigenvalues
@@ -28,11 +30,13 @@ __all__ = [
     "Run",
     "assemble",
     "convergence",
+    "decay_law",
     "eigenvalues",
     "exact_energy",
     "exact_profile",
     "fit_decay",
     "load",
+    "resolvent_norm",
     "scheme_eigenvalues",
     "solve",
     "spectrum_asymptote",

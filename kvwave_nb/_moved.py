@@ -11,7 +11,7 @@ MOVED = {
     "assembly": ["fv.assembly"],
     "collection": ["notebook.catalogue"],
     "decay": ["analysis.fits"],
-    "exact.medium": ["exact.transfer.medium"],
+    "exact.medium": ["exact.rod", "exact.transfer.medium"],
     "formula": ["model.formula"],
     "inputs": ["model.inputs"],
     "mesh": ["fv.mesh"],

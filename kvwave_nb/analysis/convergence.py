@@ -1,18 +1,22 @@
 """Errors and observed orders of convergence, in space and in time."""
 
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._support import display
 from .._support.types import Array
+from ..exact.rod import NotCovered
 from ..exact.solution import exact_energy, exact_profile
-from ..exact.transfer.medium import NotCovered
 from ..fv.assembly import assemble
 from ..fv.mesh import make_grid
 from ..fv.run import Run
 from ..fv.scheme import steps_for
-from ..fv.solve import solve
+from ..fv.shortfalls import NOTABLE
+from ..fv.solve import shortfalls, solve
 from ..model import inputs
+from ..model.frozen import frozen
 from ..model.problem import Problem
 
 if TYPE_CHECKING:
@@ -34,14 +38,16 @@ def convergence(
     """A table of the errors at time T, with the order observed between successive rows.
 
     The "space" rows double the cells, and the steps with them; their `reference` is the "exact"
-    solution, or else a "refined" run. The "time" rows double the steps on the first mesh, against
-    a run with far more. The first step is `courant` times the explicit stability limit.
+    solution, or else a "refined" run, or "none" if that misses part of the problem too. The
+    "time" rows double the steps on the first mesh, against a run with far more. The first step
+    is `courant` times the explicit stability limit.
     """
     import pandas as pd
 
     T, levels = inputs.positive("T", T), inputs.count("levels", levels, 2)
     if levels > 12:
         raise inputs.bad("levels", levels, "each level costs 4 times the last; use at most 12")
+    problem = frozen(problem, T)
     system = assemble(problem, cells, mesh=mesh)
     counts, factors = np.array(system.grid.cells), 2 ** np.arange(levels)
     make_grid(problem, 4 * factors[-1] * counts)  # Refuse an oversized reference now.
@@ -63,8 +69,12 @@ def convergence(
         )
         reference = "exact"
     except NotCovered:
-        fine = run(4 * factors[-1], 8 * factors[-1], "vertex")
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            fine = run(4 * factors[-1], 8 * factors[-1], "vertex")
         u, energy, reference = np.interp(x, fine.x, fine.u[-1]), _final_energy(fine), "refined"
+        if missed := [s.message for s in shortfalls(fine) if s.share > NOTABLE]:
+            display.warn(f"the errors in space are unknown: even on the finest mesh, {missed[0]}")
+            u, energy, reference = np.nan * u, np.nan, "none"
     profiles = np.split(u, np.cumsum([len(r.x) for r in in_space])[:-1])
     rows = [_row("space", reference, r, p, energy) for r, p in zip(in_space, profiles, strict=True)]
 

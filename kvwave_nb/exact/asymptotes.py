@@ -7,8 +7,9 @@ import numpy as np
 from .._support.types import Array
 from ..model import inputs
 from ..model.problem import Problem
+from .rod import NotCovered, drift, initial_data
 from .transfer.data import fit_data
-from .transfer.medium import Medium, NotCovered, Slab
+from .transfer.medium import Medium, Slab
 from .transfer.tail import cavities
 
 
@@ -51,8 +52,14 @@ def tail_constant(problem: Problem) -> float:
 
     For unit density it is the sum over the elastic sides of 3 J^2 delta w^4 / (pi C^7).
     """
-    medium = Medium.of(problem)
-    data, total = fit_data(problem, medium, 512), 0.0
+    u0, v0 = initial_data(problem)
+    medium = Medium.of(problem).cut_at(np.empty(0))
+    data, total = fit_data(u0, v0, medium, 512), 0.0
+    if medium.floating and not medium.drag and abs(drift(problem)[1]) > 1e-10 * v0.scale:
+        raise NotCovered(
+            "both ends are free and v0 has momentum, so the energy tends to that of a rigid "
+            "motion, not to zero; take the mean velocity out of v0, or fix an end"
+        )
     speed = max(np.abs(v.coef).max() for v in data.v)
     for j, sides in _neighbours(medium).items():
         slab = medium.slabs[j]
@@ -75,8 +82,9 @@ def tail_constant(problem: Problem) -> float:
                 jump = u.deriv()(0) / (np.abs(u.deriv().coef).max() or 1)
             if abs(jump) > 1e-8:
                 raise NotCovered(
-                    f"the data send a jump in velocity into layers[{j}], so the energy decays like "
-                    "t^-2, not t^-4; make v0 continuous and the data fit the ends"
+                    f"the data send a jump in velocity into the layer at x = {medium.edges[j]:g}, "
+                    "so the energy decays like t^-2, not t^-4; "
+                    "make v0 continuous and the data fit the ends"
                 )
     if data.rough:
         raise NotCovered(f"{data.rough[0]} is not smooth, and the t^-4 law needs smooth layers")

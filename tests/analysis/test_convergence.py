@@ -20,8 +20,16 @@ def test_observed_orders(mesh, scheme, order):
 
 
 def test_without_an_exact_solution():
-    problem = rod(delta="x - 1", left="free", **BUMP)
+    problem = rod(delta="x - 1", left="free", source="0 * x", **BUMP)
     table = kv.convergence(problem, 2.3, cells=(80, 80, 80), levels=2, mesh="vertex")
     space = table[table["refine"] == "space"].iloc[-1]
     assert space["reference"] == "refined"
     np.testing.assert_allclose(space[ORDERS].astype(float), 2, atol=0.2)
+
+
+def test_no_orders_against_a_reference_that_misses_the_problem():
+    problem = rod(source="(abs(x - 0.5) < 1e-5) * (0.1 < t < 0.10001)")
+    with pytest.warns(UserWarning) as caught:
+        table = kv.convergence(problem, 0.3, levels=2)
+    assert any("errors in space are unknown" in str(w.message) for w in caught)
+    assert table.query("refine == 'space'")["energy_error"].isna().all()

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from helpers import rod
@@ -53,3 +55,33 @@ def test_refusals(arguments, window, message):
 def test_time_to_lose():
     assert kv.time_to_lose(T, 7 * np.exp(-T / 3)) == pytest.approx(3 * np.log(1000))
     assert kv.time_to_lose(T, np.exp(-T / 1000), fraction=0.5) == np.inf
+
+
+def test_time_to_lose_takes_times_in_any_order():
+    assert kv.time_to_lose(T[::-1], np.exp(-T[::-1])) == pytest.approx(np.log(1000))
+
+
+@pytest.mark.parametrize("flaw", [np.nan, -1e-17, 0])
+def test_a_flaw_after_the_loss_does_no_harm(flaw):
+    assert kv.time_to_lose(T, np.where(T > 50, flaw, np.exp(-T))) == pytest.approx(np.log(1000))
+
+
+def test_time_to_lose_speaks_up_when_it_cannot_know():
+    with pytest.raises(ValueError, match="not finite at t = 3"):
+        kv.time_to_lose(T, np.where(T == 3, np.nan, np.exp(-T)))
+    with pytest.warns(UserWarning, match="too far apart"):
+        kv.time_to_lose([0, 1, 2], [1, 0.5, -1e-17])
+    problem = kv.Problem([kv.Layer(1, viscosity=1), kv.Layer(2)], "x * (L - x)")
+    with pytest.warns(UserWarning, match=r"t = 0 and .* too far apart"):
+        kv.time_to_lose(kv.solve(problem, 1e6, cells=60, mesh="vertex"))
+    run = kv.solve(problem, 100, cells=60, mesh="vertex")
+    assert kv.time_to_lose(run) == pytest.approx(12.98, rel=0.02)
+
+
+def test_a_fit_knows_whether_it_can_be_trusted():
+    run = kv.solve(rod(), 100, cells=(20, 10, 20))
+    assert kv.fit_decay(run, window=(2, 8)).trusted is True
+    assert (fit := kv.fit_decay(run)).trusted is False
+    assert kv.fit_decay(run.t, run.energy).trusted is None
+    assert "decay_law" in repr(fit) and "describes this run" in fit._repr_html_()
+    assert len(pickle.dumps(fit)) < 1000

@@ -21,11 +21,11 @@ def test_a_good_run_is_trusted_to_the_end_and_a_bad_one_not_at_all():
 def test_refined_runs_tell_much_the_same():
     """The same rod, written so that the exact tools refuse it."""
     exact, refined = (
-        kv.trusted_until(kv.solve(rod(delta=delta), 100, cells=(20, 10, 20)))
-        for delta in (1, "1 + 0 * x")
+        kv.trusted_until(kv.solve(rod(source=source), 100, cells=(20, 10, 20)))
+        for source in (0, "0 * x")
     )
     assert refined.reference == "refined"
-    assert "variable" in refined.reason
+    assert "source" in refined.reason
     assert "refined runs" in repr(refined)
     assert refined.time == pytest.approx(exact.time, rel=0.15)
 
@@ -33,3 +33,32 @@ def test_refined_runs_tell_much_the_same():
 def test_a_driven_rod_that_starts_from_rest():
     problem = rod(u0=0, v0=0, left=kv.Driven("sin(t)^4"))
     assert kv.trusted_until(kv.solve(problem, 5, cells=300, mesh="vertex"), 0.01).time == 5
+
+
+def test_variable_coefficients_have_an_exact_reference():
+    trust = kv.trusted_until(kv.solve(rod(delta="1 + 0 * x"), 30, cells=(20, 10, 20)))
+    assert trust.reference == "exact"
+    assert trust.time == kv.trusted_until(kv.solve(rod(), 30, cells=(20, 10, 20))).time
+
+
+@pytest.mark.parametrize(
+    ("change", "latest"),
+    [
+        ({"v0": "abs(x - 0.5) < 1e-5"}, 0),
+        ({"v0": "abs(x - 0.5) < 1e-5", "source": "0 * x"}, 0),
+        ({"source": "(abs(x - 0.5) < 1e-4) * (1 < t < 1.0001)"}, 1),
+        ({"source": "1e-9 * x", "left": kv.Driven("exp(-((t - 1) / 1e-5)^2)")}, 1),
+    ],
+)
+def test_a_finer_run_that_misses_the_same_thing_is_no_witness(change, latest):
+    problem = rod(**{"u0": 0, "v0": 0} | change)
+    with pytest.warns(UserWarning, match="too fast"):
+        run = kv.solve(problem, 2, mesh="vertex")
+    assert kv.trusted_until(run).time <= latest
+
+
+def test_a_small_missed_feature_counts_against_a_small_tolerance():
+    """A tap with 3% of the energy, which no mesh here sees."""
+    problem = rod(v0="100 * (abs(x - 0.5) < 4e-6)", source="0 * x")
+    run = kv.solve(problem, 1, cells=300, mesh="vertex")
+    assert (kv.trusted_until(run, 0.1).time, kv.trusted_until(run, 0.01).time) == (1, 0)

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from helpers import extrapolated_energy, moderate, rod
-from hypothesis import Phase, given, settings
+from helpers import extrapolated_energy, moderate, passive_ends, problems, ramp, rod, three
+from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 
 import kvwave_nb as kv
 from kvwave_nb import Layer
+from kvwave_nb.exact.galerkin import evolution
 from kvwave_nb.exact.solution import ExactSolution
 
 
@@ -62,7 +63,8 @@ def test_the_tail_against_modes_taken_one_by_one():
         ExactSolution(rod((9, 1, 4), u0=0, v0="(1 < x < 2) * sin(pi * x)")),
         np.linspace(12, 13, 21),
     )
-    short, long = solution._sum(0).energy(t), solution._sum(5).energy(t)[0]
+    short, long = (solution.methods["s"]._sum(level).energy(t).sum(axis=2) for level in (0, 5))
+    long = long[0]
     assert np.abs(short[0] / long - 1).min() > 0.02
     np.testing.assert_allclose(short[1], long, rtol=2e-3)
 
@@ -138,14 +140,7 @@ def test_a_function_that_changes_is_not_remembered():
     [
         (rod(u0=1), 1, "jumps by 1 at x = 0"),
         (rod(u0="(x < 1) * x"), 1, "jumps by -1 at x = 1"),
-        (rod(left="free", right="free"), 1, "needs a fixed end"),
-        (rod(right=kv.Dashpot(1)), 1, "matched Dashpot"),
-        (rod(u0="min(x, (L - x) / 5)"), 1e4, r"u0 in layers\[0\] is not smooth"),
-        (
-            kv.Problem([Layer(1, 2), Layer(1), Layer(1, 1, 1)], "x * (L - x)"),
-            1e4,
-            "high modes matter",
-        ),
+        (rod(u0=0, v0=lambda x: 1 / (x - 0.3)), 1, "v0 cannot be resolved near x = 0.3"),
     ],
 )
 def test_refusals(problem, t, message):
@@ -158,3 +153,113 @@ def test_the_t4_law_is_refused_where_it_fails():
         kv.tail_constant(rod(v0="x < 1"))
     with pytest.raises(kv.NotCovered, match="asymptotes need"):
         kv.tail_constant(rod(delta=0))
+    with pytest.raises(kv.NotCovered, match="rigid motion"):
+        kv.tail_constant(kv.Problem(three()[:2], v0="x", left="free", right="free"))
+
+
+@pytest.mark.parametrize(
+    ("problem", "t", "expected"),
+    [
+        (kv.Problem(three(), v0="abs(x-0.5)<0.0015"), 0, 0.0015),
+        (kv.Problem(three(), "x*(L-x)+0.1*exp(-((x-0.5)/2e-4)^2)"), 0, 35.833),
+        (kv.Problem([Layer(1, 1, 1e-3)] * 2, "sin(pi*x/2)+0.01*sin(100*pi*x)"), 1e-3, 6.1393),
+        (kv.Problem([Layer(1, 1, 1e6)], v0="sin(pi*x)"), 1e-9, 0.245114),
+        (kv.Problem(three()[:2], v0="x", left="free", right="free"), 1e4, 1),
+        (ramp(0.5, u0="x * (L - x)"), 5, 0.011769),
+    ],
+)
+def test_right_values_for_awkward_data(problem, t, expected):
+    assert kv.exact_energy(problem, t) == pytest.approx(expected, rel=2e-5)
+
+
+def test_a_sum_knows_when_it_lacks_part_of_the_data():
+    problem = kv.Problem([Layer(1, 1, 1e-3)] * 2, "sin(pi*x/2)+0.01*sin(100*pi*x)")
+    missed = ExactSolution(problem).methods["s"]._sum(0).unheld(np.zeros(1))
+    assert missed.item() == pytest.approx(np.pi**2 / 2, rel=1e-3)
+
+
+STEEL, RUBBER = {"stiffness": 2.1e11, "density": 7800}, {"stiffness": 1e7, "density": 1100}
+
+
+@pytest.mark.parametrize(
+    ("problem", "T"),
+    [
+        (rod(u0="min(x / 0.7, (L - x) / 2.3)", v0=0), 3.1),
+        (rod(u0="cos(pi * x / L)", v0="x", left="free", right="free"), 3.1),
+        (rod(u0="1 + x^2 * (L - x)^2", v0=1, left="free", right=kv.Dashpot(0.3)), 3.1),
+        (rod(u0="sin(pi * x / L)^4", v0=0, right=kv.Dashpot(1)), 3.1),
+        (
+            rod(
+                k=("2 + sin(3 * x)", 1, 1), u0="sin(pi * x)^4", v0="x^2", left="free", right="free"
+            ),
+            2,
+        ),
+    ],
+)
+def test_kinks_free_rods_and_matched_dashpots(problem, T):
+    run = kv.solve(problem, T, cells=3000, mesh="vertex", samples=2, snapshots=1)
+    assert kv.exact_energy(problem, T + run.dt / 2) == pytest.approx(run.energy[-1], rel=5e-3)
+    exact = kv.exact_profile(problem, run.x[::40], T, rtol=5e-3)
+    np.testing.assert_allclose(exact, run.u[-1, ::40], atol=2e-3 * np.abs(exact).max())
+
+
+@pytest.mark.parametrize(
+    "layers",
+    [
+        [
+            Layer(0.005, **STEEL),
+            Layer(0.005, 7e10, density=2700),
+            Layer(0.2, viscosity=1e4, **RUBBER),
+        ],
+        [Layer(1, viscosity=100, **STEEL), Layer(0.01, viscosity=1e3, **RUBBER)],
+    ],
+)
+def test_metal_and_rubber(layers):
+    """The modal sum against Galerkin's method."""
+    problem, t = kv.Problem(layers, "1e-4 * sin(pi * x / L)"), np.array([1e-3])
+    attempts = ExactSolution(problem).methods["g"].attempts(None, t, t > 0)
+    other = next(value for value, error in attempts if error < 2e-3 * value)
+    assert kv.exact_energy(problem, t) == pytest.approx(other[0], rel=2e-3)
+
+
+def test_layers_that_are_alike_are_one():
+    split, whole = ([*elastic, Layer(1, 1, 1)] for elastic in ([Layer(1)] * 2, [Layer(2)]))
+    a, b = (kv.exact_energy(kv.Problem(layers, "x * (L - x)"), 1000) for layers in (split, whole))
+    assert a == pytest.approx(b, rel=1e-6)
+
+
+def test_a_matched_dashpot_empties_a_uniform_rod():
+    problem = kv.Problem([Layer(2)], "exp(-40 * (x - 1)^2)", right=kv.Dashpot(1))
+    energy = kv.exact_energy(problem, [0, 2, 3, 5])
+    np.testing.assert_allclose(energy / energy[0], [1, 0.5, 0.25, 0], atol=1e-5)
+
+
+@pytest.mark.parametrize("problem", [rod(), rod((9, 1, 4), 0.3, (1, 1, 0.7), u0=0, v0="x < 1")])
+def test_the_tiles_against_the_tail(problem):
+    """Two sums to infinite frequency that share no idea; the tiles must also know their error."""
+    methods, t = ExactSolution(problem).methods, np.geomspace(1.1, 1e6, 12)
+    (tail, _), (tiles, error) = (next(methods[key].attempts(None, t, t > 0)) for key in "st")
+    assert (np.abs(tiles - tail)[:, 0] <= error + 1e-4 * tail[:, 0]).all()
+    np.testing.assert_allclose(tiles[-4:], tail[-4:], rtol=3e-3)
+    assert np.median(error / tail[:, 0]) < 0.01
+
+
+def test_elastic_layers_side_by_side_end_in_t2():
+    problem = kv.Problem([Layer(1, 9), Layer(0.6, density=2), Layer(0.7, 4, 1)], "x * (L - x)")
+    early, late = kv.exact_energy(problem, [1e4, 1e5])
+    assert np.log10(early / late) == pytest.approx(2, abs=0.02)
+
+
+@settings(max_examples=6, phases=[Phase.generate])
+@given(problems(passive_ends, [0]))
+def test_galerkin_against_the_modal_sums(problem):
+    methods, t = ExactSolution(problem).methods, np.array([0.1, 1, 4])
+    assume("s" in methods)
+    (a, doubt_a), (b, doubt_b) = (next(methods[key].attempts(None, t, t > 0)) for key in "sg")
+    assert (np.abs(a - b)[:, 0] <= doubt_a + doubt_b + 1e-9).all()
+
+
+def test_what_cannot_be_resolved_is_refused(monkeypatch):
+    monkeypatch.setattr(evolution, "SIZES", evolution.SIZES[:4])
+    with pytest.raises(kv.NotCovered, match=r"rtol = 0\.01 at t = 1000 .*too short to resolve"):
+        kv.exact_energy(ramp(0.25, u0="x * (L - x)"), [1, 1000])

@@ -1,11 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from helpers import layers, passive_ends, rod
+from helpers import layers, passive_ends, ramp, rod
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg
 
 import kvwave_nb as kv
+from kvwave_nb.exact.galerkin import elements
+from kvwave_nb.exact.galerkin.generator import Generator
+from kvwave_nb.exact.rod import Rod
 from kvwave_nb.exact.transfer import search
 
 
@@ -130,6 +135,7 @@ stacks = st.builds(
 )
 
 
+@pytest.mark.filterwarnings("ignore:.*below the lowest")
 @given(stacks)
 def test_random_stacks_against_spectral_elements(problem):
     def window(z):
@@ -150,7 +156,6 @@ def test_nothing_lies_further_left(problem):
 @pytest.mark.parametrize(
     ("problem", "message"),
     [
-        (rod(delta="x - 1"), r"viscosity of layers\[1\] .* is variable"),
         (rod(left=kv.Driven("t")), "left is a Driven end"),
         (rod(source="t"), "source"),
     ],
@@ -165,3 +170,62 @@ def test_refusals(problem, message):
 def test_bad_windows(top, message):
     with pytest.raises(ValueError, match=f"max_frequency = .*{message}"):
         kv.eigenvalues(rod(), max_frequency=top)
+
+
+def test_a_window_below_everything_gives_a_hint():
+    with pytest.warns(UserWarning, match="below the lowest frequency, 15908"):
+        assert not len(kv.eigenvalues(kv.Problem([kv.Layer(1, 2e11, density=7800)])))
+
+
+@pytest.mark.parametrize("delta", [1, "1 + 0 * x"])
+def test_min_frequency(delta):
+    whole = kv.eigenvalues(rod(), 330)
+    assert_same(
+        kv.eigenvalues(rod(delta=delta), 330, min_frequency=300), whole[whole.imag > 300], 1e-8
+    )
+    with pytest.raises(ValueError, match=r"min_frequency = 400: .*below"):
+        kv.eigenvalues(rod(), 330, min_frequency=400)
+
+
+@pytest.mark.parametrize(
+    ("a", "value"),
+    [
+        (0, -0.069511719 + 103.741892593j),
+        (0, -0.022304752 + 1005.331947002j),
+        (0.25, -0.049511720 + 1005.349032195j),
+        (0.5, -0.303142686 + 103.822295377j),
+        (0.5, -0.147508271 + 1005.389779164j),
+        (0.75, -0.489583272 + 1005.415057055j),
+        (1, -0.4123448 + 1.6566453j),
+    ],
+)
+def test_ramps(a, value):
+    (found,) = kv.eigenvalues(ramp(a), value.imag + 1, min_frequency=value.imag - 1)
+    assert (found.real, found.imag) == pytest.approx((value.real, value.imag), rel=1e-6)
+
+
+def test_variable_stiffness_against_a_closed_form():
+    """With k = (1 + x)^2 and friction 0.2, z^2 + 0.2 z + 1/4 + (n pi / ln 2)^2 = 0."""
+    z = -0.1 + 1j * np.sqrt(0.24 + (np.arange(1, 100) * np.pi / np.log(2)) ** 2)
+    problem = kv.Problem([kv.Layer(1, "(1 + x)^2", friction=0.2)])
+    assert_same(kv.eigenvalues(problem, 100), z[z.imag < 100], 1e-8)
+
+
+@settings(max_examples=10)
+@given(stacks)
+def test_shooting_and_galerkin_on_constant_stacks(problem):
+    """The same stack, written as a formula, must give every eigenvalue with |Re| < Im."""
+    first = replace(problem.layers[0], density=f"{problem.layers[0].density} + 0 * x")
+    written = replace(problem, layers=[first, *problem.layers[1:]])
+    exact = kv.eigenvalues(problem, 12.37)
+    exact = exact[-exact.real < exact.imag]
+    found = kv.eigenvalues(written, 12.37)
+    assert_same(found[-found.real < found.imag], exact, 1e-7)
+    dense = Generator(elements.fit(Rod.of(written), 25j, 12, 1e-9, 2000)).slow_eigenvalues()
+    assert np.abs(exact[exact.real > -0.3, None] - dense).min(axis=1).max(initial=0) < 1e-6
+
+
+def test_eigenvalues_that_rounding_hides_are_owned_up_to():
+    with pytest.warns(UserWarning, match=r"damping above .* may be missing"):
+        (found,) = kv.eigenvalues(ramp(2), 1007, min_frequency=1004)
+    assert 1 / kv.resolvent_norm(ramp(2), found.imag) < -found.real < 10

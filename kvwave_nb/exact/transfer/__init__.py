@@ -1,8 +1,11 @@
-"""The transfer-matrix method, for stacks of constant layers.
+"""The transfer-matrix method.
 
-    medium -> roots -> search                  the eigenvalues
+    medium -> roots -> search                  the eigenvalues of constant layers
+    shooting                                   those of any other rod
     quadrature, data -> modes, creep, tail     the three parts of the modal sum
     expansion                                  their total
+    sums                                       ever longer sums, and their errors
+    tiles                                      the energy where there is no tail
 
-Imports `model` and `_support`.
+Imports `exact.rod`, `model` and `_support`.
 """

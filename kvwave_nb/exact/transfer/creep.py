@@ -9,16 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..._support.types import Array
-from .data import Data
+from .data import Data, to_legendre
 from .medium import Medium
 from .quadrature import real_product
-
-#: Times below this fraction of the travel time are rounded up to it.
-EARLIEST = 1e-8
 
 _ANGLE = np.pi / 4
 
@@ -50,15 +47,25 @@ class Creep:
         return coefficients @ basis.T
 
 
+def earliest(medium: Medium) -> float:
+    """The first time at which the contour is good. By then next to nothing has happened."""
+    times = [medium.travel]
+    for slab in medium.slabs:
+        times += [slab.rho * slab.width**2 / slab.eta] if slab.eta else []
+        times += [slab.rho / slab.gamma] if slab.gamma else []
+    return 1e-8 * min(times)
+
+
 def find_creep(medium: Medium, data: Data, degree: int, step: float) -> Creep:
     """Along the contour, solve (z M + D + K / z) V = M v0 - K u0 / z for the transform of u_t."""
     slabs = medium.slabs
     # No real eigenvalue lies to the right of -slowest, by the Rayleigh quotient.
-    drag = sum(slab.gamma * slab.width for slab in slabs) + sum(medium.dashpots)
-    relaxation = max(slab.eta / slab.k for slab in slabs) + drag * medium.compliance
+    relaxation = max(slab.eta / slab.k for slab in slabs) + medium.drag * medium.compliance
+    if medium.floating and medium.drag:  # the time in which a rigid motion stops
+        relaxation += 2 * medium.mass / medium.drag
     slowest = 1 / max(relaxation, 1e-4 * medium.travel)
     centre, radius = -0.9 * slowest, 0.1 * slowest
-    v = np.arange(step / 2, np.log(120 / (EARLIEST * medium.travel * radius)), step)
+    v = np.arange(step / 2, np.log(120 / (earliest(medium) * radius)), step)
     z = centre + radius * np.sin(1j * v - _ANGLE)
     weights = step * radius * np.cos(1j * v - _ANGLE) / (2 * np.pi)
 
@@ -77,7 +84,7 @@ def find_creep(medium: Medium, data: Data, degree: int, step: float) -> Creep:
         return sparse.diags_array(np.concatenate(norms))
 
     u0, du0, v0 = (
-        np.concatenate([_to_legendre(p, n) for p, n in zip(parts, sizes, strict=True)])
+        np.concatenate([to_legendre(p, n) for p, n in zip(parts, sizes, strict=True)])
         for parts in (data.u, [u.deriv() for u in data.u], data.v)
     )
     ends = np.zeros(len(free))
@@ -89,18 +96,23 @@ def find_creep(medium: Medium, data: Data, degree: int, step: float) -> Creep:
         + sparse.diags_array(ends[free])
     )
     momentum, force = value.T @ (gram("rho") @ v0), slope.T @ (gram("k") @ du0)
-    M, D, K = M.tocsc(), D.tocsc(), K.tocsc()
-    V = np.array([spsolve(zi * M + D + K / zi, momentum - force / zi) for zi in z])
+    order = reverse_cuthill_mckee(sparse.csr_matrix(abs(M) + abs(K)))  # Then they are banded.
+    M, D, K = (matrix.tocsr()[order][:, order] for matrix in (M, D, K))
+    reach = int(np.abs(np.subtract(*M.nonzero())).max())
+    M, D, K = (
+        np.array(
+            [np.pad(A.diagonal(i), (max(i, 0), max(-i, 0))) for i in range(reach, -reach - 1, -1)]
+        )
+        for A in (M, D, K)
+    )
+    V = np.empty((len(z), len(order)), dtype=complex)
+    for row, zi in zip(V, z, strict=True):
+        bands, load = zi * M + D + K / zi, (momentum - force / zi)[order]
+        row[order] = linalg.solve_banded((reach, reach), bands, load, check_finite=False)
     velocity = V @ value.T
     fields = np.array([(velocity + u0) / z[:, None], velocity, (V @ slope.T + du0) / z[:, None]])
     series = np.split(fields * weights[:, None], np.cumsum(sizes)[:-1], axis=2)
     return Creep(centre, radius, step, z, series, [slab.width for slab in slabs])
-
-
-def _to_legendre(p: np.polynomial.Chebyshev, size: int) -> Array:
-    x = np.polynomial.chebyshev.chebpts1(len(p.coef))
-    coefficients = np.linalg.solve(legendre.legvander(x, len(x) - 1), p((x + 1) * p.domain[1] / 2))
-    return np.pad(coefficients, (0, size - len(x)))
 
 
 def _basis(widths: list[float], sizes: list[int]) -> tuple[sparse.csc_array, sparse.csc_array]:

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import Chebyshev
-from scipy import fft
+from numpy.polynomial.chebyshev import chebpts1, chebtrim
+from numpy.polynomial.legendre import legvander
+from scipy import fft, special
 
-from ...model.problem import Problem
-from .medium import Medium, NotCovered, Slab
-from .quadrature import Panels
+from ..._support.types import Array
+from ...model.pieces import Pieces, quadrature
+from .medium import Medium
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,12 +19,32 @@ class Data:
 
     u: list[Chebyshev]
     v: list[Chebyshev]
-    energy: float
-    unresolved: float  #: roughly, the energy that the polynomials miss
+    energies: Array  #: of the data themselves, in each layer
+    unresolved: float  #: twice the energy that the polynomials miss
     rough: list[str]  #: which data they could not resolve
 
     def degree(self, j: int) -> int:
         return max(self.u[j].degree(), self.v[j].degree())
+
+    def deficit(self, held: Array, top: float) -> Array:
+        """How much of the data a sum lacks at the start, from its energy in each layer (last axis).
+
+        Its top modes, of energy `top`, and their cross terms excuse some difference.
+        """
+        excused = top + 0.3 * np.sqrt(top * self.energies.sum()) + 2e-6 * self.energies.sum()
+        return np.maximum(np.abs(held - self.energies).sum(axis=-1) - excused, 0)
+
+    def against_waves(self, j: int, s: Array, endless: bool = False) -> Array:
+        """[v0 or u0', side, s]: their integrals against exp(-s x) in layer j, x from that side.
+
+        If `endless`, the value at the side goes on beyond the layer.
+        """
+        size, width = self.degree(j) + 1, self.u[j].domain[1]
+        series = np.array([to_legendre(p, size) for p in (self.v[j], self.u[j].deriv())])
+        signs = (-1.0) ** np.arange(size)
+        series = np.stack([series * signs, series * [[1], [-1]]], axis=1)
+        integrals = series @ _bessel(size, s * width / 2) * width
+        return integrals + endless * series.sum(axis=2)[..., None] * np.exp(-s * width) / s
 
     def seen_from(self, j: int, side: int) -> tuple[Chebyshev, Chebyshev]:
         """u0 and v0 in layer j, against the distance from its left (0) or right (1) side."""
@@ -33,51 +55,49 @@ class Data:
         return u, v
 
 
-def fit_data(problem: Problem, medium: Medium, points: int) -> Data:
-    """Interpolate at Chebyshev points, and drop the coefficients that are only rounding."""
+def fit_data(u0: Pieces, v0: Pieces, medium: Medium, points: int) -> Data:
+    """Interpolate at Chebyshev points, drop what is only rounding, and measure what is missed."""
     unit = (1 + np.cos(np.pi * (np.arange(points) + 0.5) / points)) / 2
-    widths = np.array([slab.width for slab in medium.slabs])
-    x = problem.interfaces[:-1, None] + widths[:, None] * unit
+    edges = medium.edges
     kept: dict[str, list[Chebyshev]] = {"u0": [], "v0": []}
-    upper: dict[str, list[Chebyshev]] = {"u0": [], "v0": []}
-    rough, slack = [], {}
-    for name in kept:
-        values = problem.initial(name, x)
-        scale, series = np.abs(values).max(), fft.dct(values, axis=1) / points
-        series[:, 0] /= 2
-        slack[name] = 1e-9 * scale
-        for j, c in enumerate(series):
+    energies, unresolved, rough = np.zeros(len(medium.slabs)), 0.0, []
+    for j, slab in enumerate(medium.slabs):
+        for name, pieces, weight in (("u0", u0, slab.k), ("v0", v0, slab.rho)):
+            c = fft.dct(pieces(edges[j] + slab.width * unit)) / points
+            c[0] /= 2
             noise = np.abs(c[points // 2 :]).max()
-            if noise > 1e-13 * scale:
-                rough.append(f"{name} in layers[{j}]")
-                slack[name] += np.abs(c[points // 2 :]).sum()
-                rest = c * (np.arange(points) >= points // 2)
-            else:
-                c = np.polynomial.chebyshev.chebtrim(c, max(3 * noise, 5e-16 * scale))
-                rest = np.zeros(1)
-            kept[name].append(Chebyshev(c, [0, widths[j]]))
-            upper[name].append(Chebyshev(rest, [0, widths[j]]))
-    _check_continuity(problem, kept["u0"], slack["u0"])
-    energy, unresolved = (sum(map(_energy, medium.slabs, *part.values())) for part in (kept, upper))
-    return Data(kept["u0"], kept["v0"], energy, 2 * unresolved, rough)
+            small = max(3 * noise if noise < 1e-6 * pieces.scale else 0, 4e-15 * pieces.scale)
+            kept[name].append(p := Chebyshev(chebtrim(c, small), [0, slab.width]))
+            x, weights = quadrature(
+                np.linspace(edges[j], edges[j + 1], 2 + p.degree() // 4), [pieces]
+            )
+            true, fitted = (pieces.slope, p.deriv()) if name == "u0" else (pieces, p)
+            energies[j] += weight * np.sum(true(x) ** 2 * weights) / 2
+            missed = np.sum((true(x) - fitted(x - edges[j])) ** 2 * weights)
+            if missed > 1e-18 * true.square + (1e-11 * pieces.scale) ** 2 / slab.width * (
+                name == "u0"
+            ):
+                rough.append(f"{name} between x = {edges[j]:g} and {edges[j + 1]:g}")
+                unresolved += weight * missed
+    return Data(kept["u0"], kept["v0"], energies, unresolved, rough)
 
 
-def _energy(slab: Slab, u: Chebyshev, v: Chebyshev) -> float:
-    density = (slab.rho * v**2 + slab.k * u.deriv() ** 2).integ(lbnd=0)
-    return float(density(slab.width)) / 2
+def to_legendre(p: Chebyshev, size: int) -> Array:
+    """The first `size` Legendre coefficients."""
+    x = chebpts1(len(p.coef))
+    coefficients = np.linalg.solve(legvander(x, len(x) - 1), p((x + 1) * p.domain[1] / 2))
+    return np.pad(coefficients, (0, size - len(x)))
 
 
-def _check_continuity(problem: Problem, u: list[Chebyshev], slack: float) -> None:
-    sides = np.array([p(p.domain) for p in u])
-    jumps = np.append(sides[:, 0], 0) - np.append(0, sides[:, 1])
-    jumps[[0, -1]] *= [end == "fixed" for end in problem.ends]
-    if (wrong := np.abs(jumps) > slack).any():
-        raise NotCovered(
-            f"u0 jumps by {jumps[wrong][0]:.3g} at x = {problem.interfaces[wrong][0]:g}, so its "
-            "energy is infinite; make it continuous, and zero at a fixed end"
-        )
-
-
-def layer_rule(slab: Slab, wavenumber: float) -> Panels:
-    """A rule for half a layer, to be used from each side. Viscous layers have thin skins."""
-    return Panels.graded(slab.width / 2, wavenumber, 1e-10 if slab.eta else 1e-3)
+def _bessel(size: int, a: Array) -> Array:
+    """exp(-a) i_n(a) for n < size (rows), where Re a >= 0."""
+    table = np.empty((size + 1, len(a)), dtype=complex)
+    large = np.abs(a) > max(size, size**2 / 8)  # The recurrence is stable for these.
+    b, far = a[large], np.exp(-2 * a[large])
+    rows = [(1 + far) / (2 * b), (1 - far) / (2 * b)]
+    for n in range(size):
+        rows.append(rows[-2] - (2 * n + 1) / b * rows[-1])
+    table[:, large], b = rows[1:], a[~large]
+    scale = np.sqrt(np.pi / 2) / np.sqrt(b) * np.exp(-1j * b.imag)
+    table[:, ~large] = special.ive(np.arange(size + 1)[:, None] + 0.5, b) * scale
+    return table[:size]

@@ -1,17 +1,18 @@
 """One modal sum: the creep, the modes below a cut-off, and the tail above it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
 
 from ..._support.types import Array
-from .creep import Creep
+from .creep import Creep, earliest
 from .data import Data
 from .medium import Medium
 from .modes import Modes, find_modes
-from .quadrature import decays, real_product
-from .search import spectrum
+from .quadrature import Panels, decays, real_product
+from .search import STEEP, spectrum
 from .tail import Cavity, cavities
 
 _BLOCK = 1024  # points evaluated at once
@@ -33,7 +34,7 @@ class Expansion:
         cls, medium: Medium, data: Data, creep: Creep, frequency: float, doubted: bool
     ) -> "Expansion":
         """Cut off in the widest gap of the spectrum just below a frequency."""
-        z = spectrum(medium, frequency)
+        z = spectrum(medium, frequency, slope=STEEP)
         marks = np.concatenate([[0.9 * frequency], z.imag[z.imag > 0.9 * frequency], [frequency]])
         cutoff = float(marks[np.diff(marks).argmax() :][:2].mean())
         z = z[(z.imag < cutoff) & (np.abs(creep.share(z)) > 1e-13)]
@@ -45,6 +46,15 @@ class Expansion:
             if layers
         ]
         return cls(medium, data, creep, modes, cutoff, tails)
+
+    @cached_property
+    def rules(self) -> list[Panels]:
+        """For half of each layer, to be used from each side. Viscous layers have thin skins."""
+        rules = []
+        for j, slab in enumerate(self.medium.slabs):
+            waves = np.abs(self.modes.s[j]).max(initial=0) + 4 * self.data.degree(j) / slab.width
+            rules.append(Panels.graded(slab.width / 2, waves, 1e-10 if slab.eta else 1e-3))
+        return rules
 
     def _fields(self, j: int, kinds: list[int], depths: Array, t: Array) -> Array:
         """Displacement (0), velocity (1) or strain (2) in layer j: [row, kind, time, point].
@@ -69,16 +79,17 @@ class Expansion:
         return rows
 
     def energy(self, t: Array) -> Array:
-        """[row, time]"""
-        total = np.zeros((1 + len(self.tails), len(t)))
-        for j, (slab, rule) in enumerate(zip(self.medium.slabs, self.modes.rules, strict=True)):
+        """[row, time, layer]"""
+        total = np.zeros((1 + len(self.tails), len(t), len(self.medium.slabs)))
+        for j, (slab, rule) in enumerate(zip(self.medium.slabs, self.rules, strict=True)):
             near, far = rule.x, slab.width - rule.x
             depths, weights = np.block([[near, far], [far, near]]), np.tile(rule.weights, 2)
             for i in range(0, len(weights), _BLOCK):
                 fields = self._fields(j, [1, 2], depths[:, i : i + _BLOCK], t)
-                total += [slab.rho / 2, slab.k / 2] @ (fields**2 @ weights[i : i + _BLOCK])
+                total[..., j] += [slab.rho / 2, slab.k / 2] @ (fields**2 @ weights[i : i + _BLOCK])
         for row, tail in zip(total[1:], self.tails, strict=True):
-            row += sum(cavity.energy(t) for cavity in tail)
+            for cavity in tail:
+                row[:, cavity.j] += cavity.energy(t)
         return total
 
     def displacement(self, layer: Array, x: Array, t: Array) -> Array:
@@ -91,6 +102,24 @@ class Expansion:
                 for row, tail in zip(u[1:], self.tails, strict=True):
                     row[:, i] += sum(c.displacement(x[i], t) for c in tail if c.j == j)
         return u
+
+    def unheld(self, t: Array) -> Array:
+        """[row, time]: the energy of the data that this sum does not hold at the start.
+
+        It lies in modes above the cut-off, which are taken to decay no faster than the top ones.
+        """
+        z = self.modes.z[self.modes.z.imag > self.cutoff / 2]
+        rate = -z.real.max() if len(z) else 0.0
+        if len(z) and not all(slab.eta for slab in self.medium.slabs):
+            rate /= 10  # Beside a damper the damping falls with frequency.
+        return np.outer(self._deficit, np.exp(-2 * rate * t))
+
+    @cached_property
+    def _deficit(self) -> Array:
+        held = self.energy(np.array([earliest(self.medium)]))[:, 0]
+        return self.data.deficit(
+            held, self.modes.energies[self.modes.z.imag > self.cutoff / 2].sum()
+        )
 
     def left_out(self, t: Array, power: int) -> Array:
         """A generous estimate of the energy (power 2) or displacement (1) above the cut-off.

@@ -1,17 +1,15 @@
 """A stack of constant layers and its characteristic function."""
 
+import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import display
 from ..._support.types import Array
-from ...model.problem import COEFFICIENTS, Driven, End, Problem, check_problem, resistance
-
-
-class NotCovered(ValueError):
-    """The exact tools do not cover this problem, or cannot meet the tolerance on it."""
+from ...model.problem import COEFFICIENTS, End, Problem, resistance
+from ..rod import NotCovered, check_unforced, variable_coefficient
 
 
 class Slab(NamedTuple):
@@ -59,24 +57,51 @@ class Medium:
     @classmethod
     def of(cls, problem: Problem) -> "Medium":
         """The medium of a problem, or `NotCovered`."""
-        check_problem(problem)
-        slabs = []
-        for j, layer in enumerate(problem.layers):
-            values = {name: getattr(layer, name) for name in COEFFICIENTS}
-            for name, value in values.items():
-                if not isinstance(value, float):
-                    raise NotCovered(
-                        f"{name} of layers[{j}] = {display.text(value)} is variable, and the exact "
-                        "tools need constant layers; give a number, or use solve or "
-                        "scheme_eigenvalues on refined meshes"
-                    )
-            slabs.append(Slab(layer.width, *values.values()))
-        for side, end in zip(("left", "right"), problem.ends, strict=True):
-            if isinstance(end, Driven):
-                raise NotCovered(f'{side} is a Driven end; the exact tools need "fixed" there')
-        if problem.source != 0:
-            raise NotCovered("the exact tools do not cover a source; leave it out, or use solve")
+        check_unforced(problem)
+        if name := variable_coefficient(problem):
+            raise NotCovered(
+                f"{name} is variable, and this needs constant layers; use eigenvalues, "
+                "exact_energy or decay_law"
+            )
+        slabs = [
+            Slab(layer.width, *(getattr(layer, name) for name in COEFFICIENTS))
+            for layer in problem.layers
+        ]
         return cls(tuple(slabs), problem.left, problem.right)
+
+    @property
+    def edges(self) -> Array:
+        """Where the slabs meet, with 0 and L."""
+        widths = [slab.width for slab in self.slabs]
+        return np.array([math.fsum(widths[:j]) for j in range(len(widths) + 1)])
+
+    def cut_at(self, breaks: Array) -> "Medium":
+        """With interfaces only where the material changes, and at the given points."""
+        edges, slack = self.edges, 1e-9 * self.edges[-1]
+        changes = [a[1:] != b[1:] for a, b in pairwise(self.slabs)]
+        cuts = edges[[True, *changes, True]]
+        for x in breaks:
+            cuts = cuts if np.abs(cuts - x).min() < slack else np.sort(np.append(cuts, x))
+        if np.array_equal(cuts, edges):
+            return self
+        inside = np.searchsorted(edges, (cuts[:-1] + cuts[1:]) / 2) - 1
+        slabs = (
+            self.slabs[j]._replace(width=w) for j, w in zip(inside, np.diff(cuts), strict=True)
+        )
+        return Medium(tuple(slabs), self.left, self.right)
+
+    @property
+    def mass(self) -> float:
+        return sum(slab.rho * slab.width for slab in self.slabs)
+
+    @property
+    def drag(self) -> float:
+        """The force against a rigid motion of unit speed."""
+        return sum(slab.gamma * slab.width for slab in self.slabs) + sum(self.dashpots)
+
+    @property
+    def floating(self) -> bool:
+        return "fixed" not in (self.left, self.right)
 
     @property
     def travel(self) -> float:

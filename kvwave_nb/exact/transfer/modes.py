@@ -11,9 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._support.types import Array
-from .data import Data, layer_rule
+from .data import Data
 from .medium import Medium
-from .quadrature import Panels, decays
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,34 +23,35 @@ class Modes:
     s: Array  #: [layer, mode]
     shapes: Array  #: [layer, side, mode]: a and b
     energies: Array  #: of each mode on its own
-    rules: list[Panels]  #: resolve every mode, on half of each layer
+
+
+def closeness(medium: Medium, z: Array) -> Array:
+    """How near two eigenvalues must lie to count as a double one."""
+    return np.clip(1e-6 / medium.travel, 1e-12 * np.abs(z), 1e-10 * np.abs(z))
 
 
 def find_modes(medium: Medium, data: Data, z: Array, weights: Array) -> Modes:
     """Expand the data in the modes of eigenvalues z, each taken with the given weight."""
     # Eigenvalues this close share one null space; any basis of it will do.
-    starts = np.flatnonzero(np.abs(np.diff(z, prepend=np.inf)) > 1e-10 * np.abs(z))
+    starts = np.flatnonzero(np.abs(np.diff(z, prepend=np.inf)) > closeness(medium, z))
     sizes = np.diff(starts, append=len(z))
-    shared = np.repeat(z[starts], sizes)
+    shared = np.repeat(np.add.reduceat(z, starts) / sizes if len(z) else z, sizes)
     s = np.array([slab.wavenumber(shared) for slab in medium.slabs])
-    null = np.linalg.svd(_conditions(medium, shared, s))[2].conj()
+    # In terms of its stress, even the faint wave in a nearly rigid layer is found accurately.
+    scales = np.array(
+        [1 / np.abs(slab.modulus(shared) * sj) for slab, sj in zip(medium.slabs, s, strict=True)]
+    )
+    scales = (scales / scales.max(axis=0)).repeat(2, axis=0).T[:, None]
+    conditions = _conditions(medium, shared, s) * scales
+    conditions /= np.abs(conditions).max(axis=2, keepdims=True)
+    null = np.linalg.svd(conditions)[2].conj() * scales
     rank = np.arange(len(z)) - np.repeat(starts, sizes)
     shapes = null[np.arange(len(z)), -1 - rank].T.reshape(len(s), 2, len(z))
 
-    rules, load = [], np.zeros(len(z), dtype=complex)
+    load = np.zeros(len(z), dtype=complex)
     for j, slab in enumerate(medium.slabs):
-        rule = layer_rule(slab, np.abs(s[j]).max(initial=0) + 4 * data.degree(j) / slab.width)
-        rules.append(rule)
-        # Each side's wave is integrated over the near half, then the far half, of the layer.
-        x = np.concatenate([rule.x, slab.width - rule.x])
-        seen = [data.seen_from(j, side) for side in (0, 1)]
-        columns = np.array(
-            [f(x) * np.tile(rule.weights, 2) for u, v in seen for f in (v, u.deriv())]
-        )
-        for block in np.array_split(np.arange(len(z)), 1 + len(z) // 256):
-            v, du = (columns @ decays(s[j, block], x).T).reshape(2, 2, -1).transpose(1, 0, 2)
-            terms = slab.rho * v + slab.k * s[j, block] / shared[block] * du
-            load[block] += (shapes[j][:, block] * terms).sum(axis=0)
+        v, du = data.against_waves(j, s[j])
+        load += (shapes[j] * (slab.rho * v + slab.k * s[j] / shared * du)).sum(axis=0)
 
     for size in np.unique(sizes):
         i = starts[sizes == size, None] + np.arange(size)
@@ -62,7 +62,7 @@ def find_modes(medium: Medium, data: Data, z: Array, weights: Array) -> Modes:
     for slab, real, shape in zip(medium.slabs, s.real, shapes, strict=True):
         depth = np.minimum(slab.width, 1 / (2 * real + 1e-300))
         energies += 2 * slab.rho * depth * (np.abs(shape * z) ** 2).sum(axis=0)
-    return Modes(z, s, shapes, energies, rules)
+    return Modes(z, s, shapes, energies)
 
 
 def _conditions(medium: Medium, z: Array, s: Array) -> Array:
@@ -80,8 +80,7 @@ def _conditions(medium: Medium, z: Array, s: Array) -> Array:
         outward = (2 * side - 1) * stress[-side, side]
         damper = medium.dashpots[side] * z[:, None] * phi[-side, side]
         rows.append(phi[-side, side] if end == "fixed" else outward + damper)
-    matrix = np.stack(rows, axis=1)
-    return matrix / np.abs(matrix).max(axis=2, keepdims=True)
+    return np.stack(rows, axis=1)
 
 
 def _products(medium: Medium, z: Array, s: Array, shapes: Array) -> Array:

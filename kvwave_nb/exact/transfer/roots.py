@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._support.types import Array
-from .medium import NotCovered
+from ..rod import NotCovered
 
 #: z -> (log F, F'/F, the longest step from z that cannot skip an oscillation of F)
 Function = Callable[[Array], tuple[Array, Array, Array]]
@@ -137,3 +137,27 @@ def _polish(function: Function, z: Array, low: Array, high: Array) -> tuple[Arra
         if not len(active := active[near & (error[active] > 1e-14)]):
             break
     return z, (error < 1e-10) & within(z, low, high)
+
+
+def follow(function: Function, z: Array) -> Array:
+    """The zeros of a function, from those of a similar one, sorted by Im; nan for any that is lost.
+
+    As in Aberth's iteration, neighbours repel each other, so that close pairs stay apart.
+    """
+    z, active = z + 1e-13 * np.abs(z) * np.exp(1j * np.arange(len(z))), np.arange(len(z))
+    step = np.zeros(len(z), dtype=complex)
+    for _ in range(12):
+        if not len(active):
+            break
+        others = active[:, None] + np.array([-3, -2, -1, 1, 2, 3])
+        with np.errstate(all="ignore"):
+            pull = np.nan_to_num(1 / (z[active, None] - z[others % len(z)]))
+            pull = np.where((others >= 0) & (others < len(z)), pull, 0).sum(axis=1)
+            step[active] = 1 / (_sample(function, z[active])[2] - pull)
+        z[active] -= step[active]
+        # The next step would be far smaller, unless this zero is one of a close pair.
+        size = np.abs(step[active])
+        active = active[
+            size * np.minimum(1, 100 * size * np.abs(pull) + 1e-3) > 1e-14 * np.abs(z[active])
+        ]
+    return np.where(np.abs(step) <= 1e-8 * np.abs(z), z, np.nan)

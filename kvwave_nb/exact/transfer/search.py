@@ -12,32 +12,57 @@ from .roots import zeros
 REAL = 1e-6
 
 
-def spectrum(medium: Medium, top: float) -> Array:
-    """The eigenvalues of a medium with 0 < Im <= top."""
+#: Nor is one sought whose |Re| is this many times the top of the window.
+FAR = 1e3
+#: The contour of a creep encloses every eigenvalue with Im < STEEP * |Re|.
+STEEP = 0.007
+
+
+def spectrum(medium: Medium, top: float, bottom: float = 0.0, slope: float = REAL) -> Array:
+    """The eigenvalues with bottom < Im <= top; those with Im < slope * |Re| may be left out."""
     medium = medium.reflecting_part()
     if not medium.slabs:
         return np.empty(0, dtype=complex)
-    values = zeros(medium.characteristic, *_boxes(medium, top))
-    values = values[values.imag <= top * (1 + 1e-14)]
-    real = np.zeros(len(values)) if medium.lossless else np.minimum(values.real, 0)
+    values = zeros(medium.characteristic, *_boxes(medium, bottom, top, slope))
+    return tidy(values, bottom, top, medium.lossless)
+
+
+def in_windows(medium: Medium, bottoms: Array, tops: Array) -> Array:
+    """The eigenvalues in rising windows, which may overlap, but for those that a creep holds."""
+    starts = np.append(True, bottoms[1:] > tops[:-1] + np.pi / medium.travel)
+    spans = zip(bottoms[starts], tops[np.roll(starts, -1)], strict=True)
+    low, high = np.hstack([_boxes(medium, a, b, STEEP) for a, b in spans])
+    return tidy(zeros(medium.characteristic, low, high), 0, np.inf, medium.lossless)
+
+
+def tidy(values: Array, bottom: float, top: float, lossless: bool) -> Array:
+    """Those in a window, in order, and none in the right half plane by rounding."""
+    values = values[(values.imag > bottom * (1 + 1e-14)) & (values.imag <= top * (1 + 1e-14))]
+    real = np.zeros(len(values)) if lossless else np.minimum(values.real, 0)
     return (real + 1j * values.imag)[np.lexsort((real, values.imag))]
 
 
-def _boxes(medium: Medium, top: float) -> tuple[Array, Array]:
-    """Cover the window: short boxes along the imaginary axis, then ever wider columns to the left.
+def strip(bottom: float, top: float, spacing: float) -> tuple[Array, Array]:
+    """Short boxes along the imaginary axis, for eigenvalues about `spacing` apart.
 
     The odd factors keep the edges off the simple values at which eigenvalues often lie.
     """
+    cuts = 1j * np.linspace(bottom, top, 2 + int((top - bottom) / (2.718 * spacing)))
+    cuts[1:-1] += 0.0731j * spacing
+    return cuts[:-1] - 0.9173 * spacing, cuts[1:] + 0.5117 * spacing
+
+
+def _boxes(medium: Medium, bottom: float, top: float, slope: float) -> tuple[Array, Array]:
+    """Cover the window: a strip along the imaginary axis, then ever wider columns to the left."""
     spacing = np.pi / medium.travel
-    top = top * 1.000137 + 0.0137 * spacing
-    mass = sum(slab.rho * slab.width for slab in medium.slabs)
-    floor = 0.1 * REAL / np.sqrt(mass * medium.compliance)
-    cuts = np.linspace(floor, top, 2 + int(top / (2.718 * spacing)))
-    left = -0.9173 * spacing
-    boxes = [(left + 1j * a, 0.5117 * spacing + 1j * b) for a, b in pairwise(cuts)]
-    while left > -_depth(medium):
+    floor = max(0.1 * REAL / np.sqrt(medium.mass * medium.compliance), bottom - 0.0137 * spacing)
+    top = max(top, floor) * (1 + 1.37e-9) + 0.0137 * spacing
+    boxes = list(zip(*strip(floor, top, spacing), strict=True))
+    left = boxes[0][0].real
+    while left > -min(_depth(medium), FAR * top):
         # Passing the real eigenvalues is costly, so the thin band over them gets its own box.
-        levels = [y for y in (-REAL * left, -0.0213 * left) if y < top] + [top]
+        bands = {max(-s * left, floor) for s in (slope, max(slope, 0.0213))}
+        levels = [*sorted(y for y in bands if y < top), top]
         boxes += [(3.0179 * left + 1j * a, left + 1j * b) for a, b in pairwise(levels)]
         left *= 3.0179
     low, high = np.array(boxes).T

@@ -97,12 +97,9 @@ class Cavity:
             power = power * (scale / z)
         if side in self.beside:
             k = self.beside[side]
-            other, rule = self.medium.slabs[k], self.modes.rules[k]
-            x = np.concatenate([rule.x, other.width - rule.x])
-            s = z * np.sqrt((other.rho + other.gamma / z) / other.modulus(z))
-            table = decays(other.wavenumber(z), x) * np.tile(rule.weights, 2)
-            u, v = data.seen_from(k, 1 - side)
-            velocity, strain = (f(0) / s + table @ (f(x) - f(0)) for f in (v, u.deriv()))
+            other = self.medium.slabs[k]
+            s = other.wavenumber(z)
+            velocity, strain = data.against_waves(k, s, endless=True)[:, 1 - side]
             push = other.rho * velocity + other.k * s / z * strain
             emitted += push / (self.slab.impedance + self._load(side, z))
         return emitted

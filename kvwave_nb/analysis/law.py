@@ -1,0 +1,263 @@
+"""The decay law of a problem, from its least damped modes and its resolvent.
+
+With no eigenvalue on the imaginary axis, the decay is exponential exactly when the resolvent is
+bounded there (Gearhart, Pruss, Huang). The resolvent grows like w^r exactly when the energy of all
+data in the generator's domain is O(t^(-2/r)) (Borichev and Tomilov). Its peaks lie beside the
+least damped eigenvalues, at about 1 / |Re lambda|, so the law is read from those.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._support import display
+from .._support.types import Array
+from ..exact import branches
+from ..exact.resolvent import norm_at
+from ..exact.rod import NotCovered, Rod
+from ..model.problem import Problem
+
+_SETTLED = 0.025  # the relative doubt within which a slope has settled
+_CLEAR = 30  # how far a branch must be followed beyond its onset
+_PEAKS = 2500  # radians along the rod, up to which the resolvent is computed
+_CAUTION = (
+    "This is numerical evidence, not a proof. It is the worst case over the data: smoother data "
+    "decay faster, and a slow low mode may rule for a long time first."
+)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DecayLaw:
+    """E ~ exp(-rate t) or t^-power, in the worst case over data. What does not apply is nan."""
+
+    kind: str  #: "exponential", "polynomial", "none" or "undecided"
+    reason: str
+    rate: float = np.nan
+    power: float = np.nan
+    error: float = np.nan  #: the doubt in the rate or the power
+    slowest: complex = complex(np.nan, np.nan)  #: the least damped eigenvalue found
+    slope: float = np.nan  #: of ln damping against ln frequency, at the top of `branch`
+    #: The evidence: the least damped eigenvalue at each of a series of frequencies,
+    branch: Array = field(default_factory=lambda: np.empty(0, dtype=complex))
+    #: and the resolvent norm beside each, or nan where it was not computed.
+    norms: Array = field(default_factory=lambda: np.empty(0))
+
+    def _verdict(self) -> str:
+        if self.kind in ("none", "undecided"):
+            return "no decay" if self.kind == "none" else "undecided"
+        if self.kind == "polynomial":
+            return f"polynomial, E ~ t^-{self.power:.3g}"
+        return f"exponential, E ~ exp(-{self.rate:.5g} t)"
+
+    def __repr__(self) -> str:
+        return f"<DecayLaw: {self._verdict()}; numerical evidence, for the worst case over data>"
+
+    def _repr_html_(self) -> str:
+        rows = [("why", self.reason)]
+        if np.isfinite(self.error):
+            rows.append(("doubt in that number", f"{self.error:.1g}"))
+        if np.isfinite(self.slowest):
+            rows.append(("least damped eigenvalue found", f"{self.slowest:.5g}"))
+        return display.table(f"Decay law: {self._verdict()}", rows, note=_CAUTION)
+
+
+class _Trend(NamedTuple):
+    """Where the damping of one branch is heading."""
+
+    kind: str  #: "falling", as a power; "bounded", away from zero; or "undecided"
+    value: float  #: the exponent r, or the lower limit of the damping
+    error: float
+    slope: float
+    branch: Array
+    doubt: str = ""
+
+
+def decay_law(problem: Problem, *, progress: bool | None = None) -> DecayLaw:
+    """Whether the energy decays exponentially or polynomially, and how fast. No data are needed.
+
+    The answer is "undecided" where the evidence has not settled at the frequencies within reach.
+    """
+    rod = Rod.of(problem)
+    if rod.lossless:
+        return DecayLaw(kind="none", reason="nothing damps, so the energy is conserved")
+    with display.progress_bar(None, "window", progress) as bar, np.errstate(all="ignore"):
+        try:
+            law = _of_rod(rod, bar)
+        except NotCovered as refusal:
+            law = DecayLaw(kind="undecided", reason=str(refusal))
+    if rod.floating and not rod.drags:
+        reason = (
+            "both ends are free and nothing resists a rigid motion, which keeps its energy. For "
+            f"data with no momentum the law is {law._verdict()}: {law.reason}"
+        )
+        return replace(
+            law, kind="none", reason=reason, rate=np.nan, power=np.nan, error=np.nan, slowest=0j
+        )
+    return law
+
+
+def _of_rod(rod: Rod, bar: Any) -> DecayLaw:
+    trends = [_follow(rod, *cavity, bar) for cavity in branches.cavities(rod)]
+    bounded = all(trend.kind == "bounded" for trend in trends)
+    low, reached = branches.low_modes(rod, (1500 if bounded else 30) * np.pi / rod.travel)
+    law = _conclude(trends, low, rod.creep_rate)
+    if law.kind == "exponential" and (more := branches.trapped_modes(rod, reached, law.rate / 2)):
+        sampled = _conclude(trends, low + more, rod.creep_rate)
+        law = replace(sampled, error=0.03 * sampled.rate) if sampled.rate < law.rate else law
+    return _checked(law, rod, bar)
+
+
+def _follow(rod: Rod, start: float, end: float, bar: Any) -> _Trend:
+    """The trend of one cavity's branch."""
+    cavity, found = rod.between(start, end), []
+    onset, abrupt = branches.onset(rod, start, end)
+    for z in branches.branch(rod, start, end):
+        found.append(z)
+        bar.update()
+    values = np.array(found, dtype=complex)
+    if not cavity.drags:
+        trend = _trend(values, onset)
+        if abrupt and trend.kind == "bounded":
+            doubt = "the viscosity starts abruptly, which may tell at frequencies beyond reach"
+            return trend._replace(kind="undecided", doubt=doubt)
+        return trend
+    # Friction and dashpots damp all high modes. A viscous side adds to that, or in the end
+    # reflects like a wall, and then the limit is the damping of the cavity between walls.
+    trend = _level(values)
+    if np.ptp(cavity.cuts) < np.ptp(rod.cuts):
+        walled = _level(np.array(list(branches.branch(cavity, start, end)), dtype=complex))
+        excess = -values.real - walled.value
+        if len(values) < 3 or values[-1].imag < _CLEAR * onset or excess[-1] < 0.7 * excess[-3]:
+            return walled._replace(branch=values, slope=trend.slope)
+        return trend._replace(error=max(trend.error, abs(excess[-1] - excess[-3])))
+    return trend
+
+
+def _slopes(values: Array) -> Array:
+    """Of ln damping against ln frequency, over each two steps of a branch."""
+    x, y = np.log(values.imag), np.log(-values.real)
+    return np.nan_to_num((y[2:] - y[:-2]) / (x[2:] - x[:-2]), nan=0.0, posinf=1.0, neginf=-9.0)
+
+
+def _level(values: Array) -> _Trend:
+    """The lower limit of a damping that is known to be bounded away from zero."""
+    if len(values) < 2:
+        raise NotCovered("the high frequencies are beyond reach for these coefficients")
+    top = -values.real[-max(2, len(values) // 3) :]
+    slope = _slopes(values)[-1] if len(values) > 2 else np.nan
+    return _Trend("bounded", top.min(), np.nan_to_num(np.ptp(top)), slope, values)
+
+
+def _trend(values: Array, onset: float) -> _Trend:
+    """Whether the damping falls as a settled power, or stops falling."""
+    slopes = _slopes(values)
+    undecided = _Trend("undecided", np.nan, np.nan, slopes[-1] if len(slopes) else np.nan, values)
+    if len(values) < 4 or values[-1].imag < _CLEAR * onset:
+        return undecided._replace(
+            doubt="the damper takes its final form only at frequencies beyond reach"
+        )
+    slope, moves = slopes[-1], np.diff(slopes)
+    # If the slope moves geometrically, this much of its way is left.
+    ratio = abs(moves[-1] / moves[-2]) if len(moves) > 1 and moves[-2] else 0.7
+    left = abs(moves[-1]) * max(1, min(ratio, 0.95) / (1 - min(ratio, 0.95)))
+    if len(moves) > 3 and (moves[-4:] > 0).any() and (moves[-4:] < 0).any():  # It only scatters.
+        top = values[-max(6, len(values) // 2) :]
+        slope = (
+            np.polyfit(np.log(top.imag), np.log(-top.real), 1)[0]
+            if np.isfinite(top).all()
+            else slope
+        )
+        left = 2 * np.std(slopes[-4:]) / len(top) ** 0.5 + abs(slope - slopes[-4:].mean())
+    if slope < -0.02 and left < _SETTLED * -slope:
+        return _Trend("falling", -slope, left + 1e-4, slope, values)
+    fading = slopes[-1] > -1e-3 and slopes[-1] > 0.3 * slopes[-3 if len(slopes) > 2 else -2]
+    if fading or (slopes[-1] > -1e-6 and slopes[-1] + 10 * min(moves[-1], 0) > -1e-3):
+        level = _level(values)
+        return level._replace(value=-values[-1].real, error=level.error * (slopes[-1] < 1e-3))
+    return undecided._replace(doubt="its slope has not settled")
+
+
+def _conclude(trends: list[_Trend], low: list[complex], creep: float) -> DecayLaw:
+    """The worst branch gives the kind. An exponential rate may be set anywhere in the spectrum."""
+    values = np.concatenate([low, *(trend.branch for trend in trends)])
+    values = values[np.isfinite(values)]
+    slowest = complex(values[values.real.argmax()]) if len(values) else complex(np.nan, np.nan)
+    falling = [trend for trend in trends if trend.kind == "falling"]
+    worst = max(falling, key=lambda trend: trend.value, default=None)
+    for trend in trends:
+        # No branch is known to be worse than one whose damping falls fastest of all.
+        hidden = not worst or not -2 * trend.slope < worst.value or "reach" in trend.doubt
+        if trend.kind == "undecided" and hidden:
+            reason = trend.doubt
+            if np.isfinite(trend.slope):
+                reason = (
+                    f"at frequency {trend.branch[-1].imag:.2g} the damping has the local slope "
+                    f"{trend.slope:.3f}, but {reason}"
+                )
+            return DecayLaw(
+                kind="undecided",
+                reason=reason,
+                slowest=slowest,
+                slope=trend.slope,
+                branch=trend.branch,
+            )
+    if worst:
+        reason = (
+            f"the damping of the least damped modes falls like frequency^-{worst.value:.3f}, up "
+            f"to frequency {worst.branch[-1].imag:.2g}, so there is no spectral gap"
+        )
+        return DecayLaw(
+            kind="polynomial", reason=reason, power=2 / worst.value,
+            error=2 * worst.error / worst.value**2, slowest=slowest, slope=worst.slope,
+            branch=worst.branch,
+        )  # fmt: skip
+
+    limit = min(trends, key=lambda trend: trend.value, default=None)
+    candidates = [
+        (creep, 1e-4 * creep, "the real eigenvalues, which accumulate at -k / eta"),
+        (
+            np.nan_to_num(-slowest.real, nan=np.inf),
+            -1e-4 * slowest.real,
+            f"the eigenvalue {slowest:.5g}",
+        ),
+    ]
+    if limit:
+        candidates.append(
+            (
+                limit.value,
+                limit.error + 1e-4 * limit.value,
+                "the limit of the damping at high frequency",
+            )
+        )
+    damping, error, cause = min(candidates, key=lambda candidate: candidate[0])
+    if limit and limit.value - limit.error < damping:
+        error = max(error, damping - limit.value + limit.error)
+    if damping == creep < np.inf:
+        slowest = complex(-creep)
+    reason = f"the damping stays away from zero at high frequency, and the rate is set by {cause}"
+    if np.isinf(damping):
+        reason, error = "every wave leaves through a matched dashpot in finite time", 0.0
+    return DecayLaw(
+        kind="exponential", reason=reason, rate=float(2 * damping), error=float(2 * error),
+        slowest=slowest, slope=limit.slope if limit else np.nan,
+        branch=limit.branch if limit else np.empty(0, dtype=complex),
+    )  # fmt: skip
+
+
+def _checked(law: DecayLaw, rod: Rod, bar: Any) -> DecayLaw:
+    """Add the resolvent's peaks. A power law stands only if they follow the eigenvalues."""
+    branch = law.branch[np.isfinite(law.branch)]
+    norms = np.full(len(branch), np.nan)
+    for i in np.flatnonzero(branch.imag * rod.travel < _PEAKS):
+        with suppress(NotCovered):
+            norms[i] = norm_at(rod, branch[i].imag)
+        bar.update()
+    law = replace(law, branch=branch, norms=norms)
+    # Other branches may peak nearby, so only a steady growth counts against the eigenvalues.
+    excess = (norms * -branch.real)[np.isfinite(norms) & (-branch.real * rod.travel < 1)]
+    if law.kind == "polynomial" and len(excess) > 2 and (np.diff(np.log(excess[-3:])) > 0.4).all():
+        reason = "the resolvent grows faster than the eigenvalues account for"
+        return replace(law, kind="undecided", reason=reason, power=np.nan, error=np.nan)
+    return law

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from helpers import ramp, rod
+
+import kvwave_nb as kv
+
+
+@pytest.mark.parametrize(
+    ("a", "frequency", "norm"),
+    [
+        (0, [103.741892593, 1005.331947002], [14.437253, 44.848861]),
+        (0.25, 1005.349032195, 20.230678),
+        (0.5, [[1, 10, 100, 1005.389779164]], [[1.513761, 1.888962, 1.434062, 6.877393]]),
+    ],
+)
+def test_reference_values(a, frequency, norm):
+    found = kv.resolvent_norm(ramp(a), frequency)
+    assert np.shape(found) == np.shape(norm)
+    np.testing.assert_allclose(found, norm, rtol=1e-5)
+
+
+@pytest.mark.parametrize(("eta", "gamma"), [(0, 0), (0, 0.7), (0.05, 0), (3, 1)])
+@pytest.mark.parametrize("unit", [1, 1e-4])
+def test_a_uniform_rod_splits_into_two_by_two_blocks(eta, gamma, unit):
+    """Time is counted in the given unit."""
+    w, n = np.array([0, 2, 9.5, 40]), np.append(np.arange(1, 300), 1e6) * np.pi
+    blocks = np.array([[0 * n, n], [-n, -gamma - eta * n**2]]).transpose(2, 0, 1)
+    inverses = np.linalg.inv(1j * w[:, None, None, None] * np.eye(2) - blocks)
+    expected = np.linalg.norm(inverses, 2, axis=(2, 3)).max(axis=1)
+    problem = kv.Problem(
+        [kv.Layer(1, 7 / unit**2, 7 * eta / unit, density=7, friction=7 * gamma / unit)]
+    )
+    np.testing.assert_allclose(kv.resolvent_norm(problem, w / unit), expected * unit, rtol=1e-4)
+
+
+def test_free_ends():
+    problem = kv.Problem([kv.Layer(np.pi)], left="free", right="free")
+    np.testing.assert_allclose(
+        kv.resolvent_norm(problem, [0, 0.1, 1.25]), [np.inf, 10, 4], rtol=1e-6
+    )
+
+
+def test_refusals():
+    with pytest.raises(ValueError, match=r"frequency = 1000000000\.0: .*lower"):
+        kv.resolvent_norm(rod(), [1, 1e9])
+    with pytest.raises(kv.NotCovered, match="within rounding"):
+        kv.resolvent_norm(kv.Problem([kv.Layer(np.pi)]), 1)
