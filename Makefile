@@ -3,16 +3,23 @@ BIN := .venv/bin
 READY := .venv/.installed
 PEERS := .venv-peers/.installed
 
-.PHONY: figures lab test test-browser lint notebooks bench limits pins
+# The collection is the list that the wheel ships; your own copies in notebooks/ are left alone.
+NOTEBOOKS ?= $(shell sed -n 's|^"\(notebooks/.*ipynb\)" = .*|\1|p' pyproject.toml)
 
-figures: $(READY)  ## regenerate figures/
-	$(BIN)/kvwave figures
+.PHONY: figures check lab test test-browser lint notebooks site bench limits pins
+
+figures: $(READY)  ## regenerate figures/; FLAGS=--force also rewrites what has not changed
+	$(BIN)/kvwave figures $(FLAGS)
+
+check: $(READY)  ## say whether this machine reproduces figures/
+	$(BIN)/kvwave check $(FLAGS)
 
 lab: $(READY)  ## open the notebooks
 	$(BIN)/jupyter lab notebooks
 
 test: lint  ## lint, the tests, and every notebook against its stored outputs
-	$(BIN)/pytest --nbval --nbval-current-env tests notebooks
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope \
+	    --no-loadscope-reorder --nbval --nbval-current-env $(NOTEBOOKS) tests
 
 test-browser: $(READY)  ## the explorer in real JupyterLab; needs Chromium
 	$(BIN)/pytest -m browser
@@ -21,12 +28,14 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
-NOTEBOOKS ?= notebooks/*.ipynb
 notebooks: $(READY)  ## refresh the outputs stored in the notebooks
 	$(BIN)/jupyter nbconvert --execute --inplace --to notebook \
 	    --ExecutePreprocessor.record_timing=False $(NOTEBOOKS)
+
+site: .venv/.site  ## the manual and the notebooks as one static site, in build/site
+	$(BIN)/sphinx-build -q -W --keep-going -E -b html -c docs -d build/doctrees . build/site
 
 bench: $(READY) $(PEERS)  ## speed beside the peers; needs a C compiler
 	$(BIN)/python benchmarks/run.py .venv-peers/bin/python
@@ -43,6 +52,10 @@ $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet -c constraints.txt -e '.[lab,dask,test]'
+	touch $@
+
+.venv/.site: $(READY)
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[site]'
 	touch $@
 
 $(PEERS): benchmarks/peers.txt

@@ -11,7 +11,7 @@ from kvwave_nb.fv.scheme import Scheme
 
 def _start(system: System, dt: float, theta: float) -> tuple[Array, Array]:
     _, u, w = Scheme(system, dt, theta).first_state(Forcing(system, dt, 1), "auto")
-    return u[1:-1], (u + w)[1:-1]
+    return u[0, 1:-1], (u + w)[0, 1:-1]
 
 
 def dense_explicit(system: System, T: float, steps: int, samples: int) -> Array:

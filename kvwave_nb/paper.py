@@ -3,7 +3,7 @@
 import textwrap
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from ._support.types import Array, Field
 from .analysis.fits import DecayFit, fit_decay
-from .fv.assembly import assemble
+from .fv.assembly import MESHES, assemble
 from .fv.mesh import make_grid
 from .fv.run import Run
 from .fv.scheme import STARTS, THETA, choose_steps, steps_for
@@ -35,7 +35,15 @@ READERS: dict[str, inputs.Reader] = {
     "steps": inputs.optional(inputs.count),
     "scheme": partial(inputs.choice, options=THETA),
     "start": partial(inputs.choice, options=STARTS),
+    "mesh": partial(inputs.choice, options=MESHES),
 }
+
+
+class _Own(str):
+    """The default of a `mesh` argument: the set-up's own, which is "cell" unless it is set."""
+
+
+OWN_MESH = _Own("cell")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +62,7 @@ class Setup:
     steps: int | None = None  #: None: the paper's rule, dt = min(h) / max(C)
     scheme: str = "explicit"
     start: str = "auto"
+    mesh: str = "cell"
     u0: Field = "4/L^2 * x * (L - x)"
     v0: Field = "-4/L^2 * x * (L - x)"
 
@@ -68,7 +77,17 @@ class Setup:
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> "Setup":
         """The set-up in a notebook's parameters; any others are ignored."""
-        return cls(**{f.name: values[f.name] for f in fields(cls) if f.name in values})
+        return cls(**{name: values[name] for name in cls.names_in(values)})
+
+    @staticmethod
+    def names_in(values: Mapping[str, Any]) -> set[str]:
+        """Those that belong to a set-up. A `start` or `mesh` that is no word is something else."""
+        others = {name for name in ("start", "mesh") if not isinstance(values.get(name), str)}
+        return values.keys() & READERS.keys() - others
+
+    def on(self, mesh: str) -> "Setup":
+        """On the mesh that an argument names."""
+        return self if mesh is OWN_MESH else self.but(mesh=mesh)
 
     def but(self, **changes: Any) -> "Setup":
         """A copy with some values changed."""
@@ -84,14 +103,13 @@ class Setup:
         ]
         return Problem(layers, self.u0, self.v0)
 
-    def resolved(self, *, mesh: str = "cell") -> "Setup":
+    def resolved(self, *, mesh: str = OWN_MESH) -> "Setup":
         """With the cells of each layer and the steps spelt out, and checked for stability."""
-        system = assemble(self.problem, self.cells, mesh=mesh)
+        system = assemble(self.problem, self.cells, mesh=self.on(mesh).mesh)
         rule = system.grid.h.min() / np.sqrt(max(self.c1_sq, self.c2_sq, self.c3_sq))
         if rule > (1 - 1e-9) * system.stability_limit:
-            rule *= (
-                0.9  # On the limit itself one mode has no energy, and the fits see its rounding.
-            )
+            # On the limit itself one mode has no energy, and the fits see its rounding.
+            rule = 0.9 * min(rule, (1 + 1e-9) * system.stability_limit)
         steps = choose_steps(
             system, self.T, self.scheme, self.steps or steps_for(self.T, rule), None
         )
@@ -102,16 +120,30 @@ class Setup:
         cells = tuple(factor * n for n in make_grid(self.problem, self.cells).cells)
         return self.but(cells=cells, steps=self.steps and factor * self.steps)
 
-    def solve(self, *, mesh: str = "cell", **options: Any) -> Run:
+    def solve(self, *, mesh: str = OWN_MESH, **options: Any) -> Run:
         """Run it, sampling evenly and, in a long run, more finely at early times."""
         full = self.resolved(mesh=mesh)
         early = np.linspace(0, EARLY, 1001 if self.T > 2 * EARLY else 0)
         options.setdefault("samples", np.append(np.linspace(0, self.T, 10_001), early))
         options.setdefault("start", self.start)
-        return solve(
-            self.problem, self.T,
-            cells=full.cells, steps=full.steps, scheme=self.scheme, mesh=mesh, **options,
-        )  # fmt: skip
+        options |= {"cells": full.cells, "steps": full.steps, "mesh": self.on(mesh).mesh}
+        return solve(self.problem, self.T, scheme=self.scheme, **options)
+
+    def script(self) -> str:
+        """The same problem and run in plain Python, to carry away."""
+        full, problem = self.resolved(), self.problem
+        layers = "".join(
+            f"        kv.Layer({layer.width:.12g}, stiffness={layer.stiffness!r}"
+            + (f", viscosity={layer.viscosity!r}),\n" if layer.viscosity else "),\n")
+            for layer in problem.layers
+        )
+        start = f", start={self.start!r}" * (self.start != "auto")
+        return (
+            f"import kvwave_nb as kv\n\nproblem = kv.Problem(\n    [\n{layers}    ],\n"
+            f"    u0={problem.u0!r},\n    v0={problem.v0!r},\n)\n"
+            f"run = kv.solve(problem, T={full.T!r}, cells={full.cells}, steps={full.steps},\n"
+            f"               scheme={full.scheme!r}, mesh={full.mesh!r}{start})\n"
+        )
 
     @property
     def case(self) -> "Case | None":
@@ -144,11 +176,6 @@ class Case:
     remark: str
 
 
-_TWO_MODES = (
-    "omega agrees to the printed digit. alpha is {} off, and we have not found why. Two slow mesh "
-    "modes compete here, so the slope depends on details of the initial data that the paper does "
-    "not give."
-)
 CASES = {
     "equal": Case(
         "Equal speeds", Setup(), "0.0008", "54.8760",
@@ -166,10 +193,15 @@ CASES = {
         "alpha agrees to every printed digit. The paper prints no omega for this case.",
     ),
     "case3": Case(
-        "Case 3", Setup(c1_sq=2, c2_sq=4, c3_sq=6), "0.0005", "3.3990", _TWO_MODES.format("9%"),
+        "Case 3", Setup(c1_sq=2, c2_sq=4, c3_sq=6), "0.0005", "3.3990",
+        "omega agrees to the printed digit, and alpha is 9% off. It depends on the time step, "
+        "which the paper leaves unclear: shorter steps give values around the printed one. That "
+        "does not show which steps the authors took.",
     ),
     "case4": Case(
-        "Case 4", Setup(c1_sq=2, c2_sq=4, c3_sq=2), "0.0006", "4.4350", _TWO_MODES.format("1.5%"),
+        "Case 4", Setup(c1_sq=2, c2_sq=4, c3_sq=2), "0.0006", "4.4350",
+        "omega agrees to the printed digit, and alpha is 1.5% off. The run is a single mode of "
+        "the mesh, whose rate depends on the time step, and the paper leaves that unclear.",
     ),
     "wide": Case(
         "Wide damper", Setup(alpha=0.1, beta=2.9, cells=(4, 100, 4), T=100), "0.4312", None,
@@ -182,14 +214,14 @@ def rates(setup: Setup, fit: DecayFit) -> "pd.DataFrame":
     """The fit of a run beside the other scheme's and, for its own cases only, the paper's."""
     import pandas as pd
 
-    case, fits = setup.case, {f"this run ({setup.scheme})": fit}
+    case, fits = setup.but(mesh="cell").case, {f"this run ({setup.scheme})": fit}
     other = "implicit" if setup.scheme == "explicit" else "explicit"
     if other == "implicit" or setup.steps is None:  # Other steps may be unstable when explicit.
         fits[f"{other} scheme"] = fit_decay(setup.but(scheme=other).solve())
     longer = setup.but(T=10 * setup.T, steps=None)
-    if case in (CASES["equal"], CASES["case1"]):
+    if setup.case in (CASES["equal"], CASES["case1"]):
         fits["T = 100,000"] = fit_decay(longer.solve())
-    if case is CASES["case1"]:
+    if setup.case is CASES["case1"]:
         fits["T = 100,000, data at cell centres"] = fit_decay(_from_centres(longer))
     rows = {name: (f.rate, f.power, f.best) for name, f in fits.items()}
     if case:
@@ -204,9 +236,9 @@ def report(setup: Setup, table: "pd.DataFrame") -> str:
         alpha=[f"{value:.4f}" for value in table["alpha"]],
     )
     remark = "These are not the parameters of an experiment in the paper: nothing to compare."
-    if case := setup.case:
+    if case := setup.but(mesh="cell").case:
         shown.loc["paper", ["omega", "alpha"]] = [case.omega or "-", case.alpha or "-"]
-        remark = case.remark
+        remark = case.remark if setup.case else "The paper's rates are for its own, cell mesh."
     return f"{shown.to_string(col_space=12)}\n\n{textwrap.fill(remark, 88)}"
 
 

@@ -1,4 +1,4 @@
-"""What was released keeps working. Add to released-names.json, but never take from it."""
+"""What was released keeps working. Add to released/names.json, but never take from it."""
 
 import inspect
 import json
@@ -10,7 +10,7 @@ from helpers import ROOT, python
 
 import kvwave_nb as kv
 
-RELEASED = json.loads((ROOT / "tests/data/released-names.json").read_text())
+RELEASED = json.loads((ROOT / "tests/data/released/names.json").read_text())
 
 
 @pytest.mark.parametrize("name", RELEASED)

@@ -1,6 +1,7 @@
 """Small HTML tables for notebook displays, progress bars and warnings."""
 
 import sys
+import threading
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import fields, is_dataclass
@@ -45,6 +46,8 @@ def in_live_notebook() -> bool:
 
 def progress_bar(total: float | None, unit: str, show: bool | None) -> Any:
     """A bar. By default it appears after a second, in a terminal or a live notebook only."""
+    if threading.current_thread() is not threading.main_thread() and not show:
+        show = False  # Work behind the scenes keeps quiet.
     if in_live_notebook():
         from tqdm.auto import tqdm
 

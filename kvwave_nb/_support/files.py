@@ -28,3 +28,10 @@ def write(path: str | os.PathLike[str], content: bytes) -> None:
     """Write a whole file."""
     with replacing(path) as scratch:
         scratch.write_bytes(content)
+
+
+def check_folder(path: Path) -> None:
+    """Refuse now, without making it, a folder that could not be written to later."""
+    nearest = next(p for p in (path.resolve(), *path.resolve().parents) if p.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise ValueError(f"{path} cannot be written to, since {nearest} is a file or is read-only")

@@ -10,7 +10,6 @@ from .._support.types import Array
 from ..exact.rod import NotCovered
 from ..exact.solution import exact_energy, exact_profile
 from ..fv.assembly import assemble
-from ..fv.mesh import make_grid
 from ..fv.run import Run
 from ..fv.scheme import steps_for
 from ..fv.shortfalls import NOTABLE
@@ -34,13 +33,14 @@ def convergence(
     scheme: str = "explicit",
     mesh: str = "cell",
     courant: Any = 0.25,
+    rows: Any = None,
 ) -> "pd.DataFrame":
     """A table of the errors at time T, with the order observed between successive rows.
 
     The "space" rows double the cells, and the steps with them; their `reference` is the "exact"
-    solution, or else a "refined" run, or "none" if that misses part of the problem too. The
-    "time" rows double the steps on the first mesh, against a run with far more. The first step
-    is `courant` times the explicit stability limit.
+    solution, or else a "refined" run, or "none" if that misses part of the problem too. A
+    membrane's `rows` double with its cells. The "time" rows double the steps on the first mesh,
+    against a run with far more. The first step is `courant` times the explicit stability limit.
     """
     import pandas as pd
 
@@ -48,16 +48,20 @@ def convergence(
     if levels > 12:
         raise inputs.bad("levels", levels, "each level costs 4 times the last; use at most 12")
     problem = frozen(problem, T)
-    system = assemble(problem, cells, mesh=mesh)
+    system = assemble(problem, cells, mesh=mesh, rows=rows)
+    across = len(system.across.grid.h) if system.across else None
     counts, factors = np.array(system.grid.cells), 2 ** np.arange(levels)
-    make_grid(problem, 4 * factors[-1] * counts)  # Refuse an oversized reference now.
+    # Refuse an oversized reference now.
+    assemble(
+        problem, 4 * factors[-1] * counts, mesh="vertex", rows=across and 4 * factors[-1] * across
+    )
     steps = max(2, steps_for(T, inputs.positive("courant", courant) * system.stability_limit))
 
     def run(space: int, time: int, mesh: str = mesh) -> Run:
         n = steps * int(time)
         return solve(
             problem, T, cells=space * counts, steps=n, scheme=scheme, mesh=mesh,
-            samples=[T - T / n], snapshots=[T], method="step",
+            samples=[T - T / n], snapshots=[T], method="step", rows=across and space * across,
         )  # fmt: skip
 
     in_space = [run(f, f) for f in factors]
@@ -67,25 +71,35 @@ def convergence(
             exact_profile(problem, x, T, rtol=1e-5),
             float(exact_energy(problem, T, rtol=1e-6)),
         )
-        reference = "exact"
+        profiles, reference = np.split(u, np.cumsum([len(r.x) for r in in_space])[:-1]), "exact"
     except NotCovered:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             fine = run(4 * factors[-1], 8 * factors[-1], "vertex")
-        u, energy, reference = np.interp(x, fine.x, fine.u[-1]), _final_energy(fine), "refined"
-        if missed := [s.message for s in shortfalls(fine) if s.share > NOTABLE]:
+        profiles, energy = [_onto(fine, r) for r in in_space], _final_energy(fine)
+        reference = "refined"
+        if missed := [s.message for s in shortfalls(fine) if s.share > NOTABLE and s.time <= T]:
             display.warn(f"the errors in space are unknown: even on the finest mesh, {missed[0]}")
-            u, energy, reference = np.nan * u, np.nan, "none"
-    profiles = np.split(u, np.cumsum([len(r.x) for r in in_space])[:-1])
-    rows = [_row("space", reference, r, p, energy) for r, p in zip(in_space, profiles, strict=True)]
+            profiles, energy, reference = [np.nan * p for p in profiles], np.nan, "none"
+    found = [
+        _row("space", reference, r, p, energy) for r, p in zip(in_space, profiles, strict=True)
+    ]
 
     fine = run(1, 32 * factors[-1])
-    rows += [_row("time", "refined", run(1, f), fine.u[-1], _final_energy(fine)) for f in factors]
+    found += [_row("time", "refined", run(1, f), fine.u[-1], _final_energy(fine)) for f in factors]
 
-    table = pd.DataFrame(rows)
+    table = pd.DataFrame(found)
     for norm in NORMS:
         errors = table[f"{norm}_error"].where(lambda e: e > 0)
         table[f"{norm}_order"] = np.log2(errors.groupby(table["refine"]).shift() / errors)
     return table
+
+
+def _onto(fine: Run, run: Run) -> Array:
+    """The last profile of a finer run, at the unknowns of another."""
+    u = np.apply_along_axis(lambda row: np.interp(run.x, fine.x, row), -1, fine.u[-1])
+    if run.y is None or fine.y is None:
+        return u
+    return np.transpose([np.interp(run.y, fine.y, column) for column in u.T])
 
 
 def _final_energy(run: Run) -> float:

@@ -8,6 +8,7 @@ least damped eigenvalues, at about 1 / |Re lambda|, so the law is read from thos
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,8 +42,12 @@ class DecayLaw:
     slope: float = np.nan  #: of ln damping against ln frequency, at the top of `branch`
     #: The evidence: the least damped eigenvalue at each of a series of frequencies,
     branch: Array = field(default_factory=lambda: np.empty(0, dtype=complex))
-    #: and the resolvent norm beside each, or nan where it was not computed.
+    #: and a rod's resolvent norm beside each, or nan where it was not computed.
     norms: Array = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        if len(self.norms) != len(self.branch):
+            object.__setattr__(self, "norms", np.full(len(self.branch), np.nan))
 
     def _verdict(self) -> str:
         if self.kind in ("none", "undecided"):
@@ -84,10 +89,10 @@ def decay_law(problem: Problem, *, progress: bool | None = None) -> DecayLaw:
         return DecayLaw(kind="none", reason="nothing damps, so the energy is conserved")
     with display.progress_bar(None, "window", progress) as bar, np.errstate(all="ignore"):
         try:
-            law = _of_rod(rod, bar)
+            law = _of_membrane(rod, bar) if problem.height else _of_rod(rod, bar)
         except NotCovered as refusal:
             law = DecayLaw(kind="undecided", reason=str(refusal))
-    if rod.floating and not rod.drags:
+    if problem.is_floating and not rod.drags:
         reason = (
             "both ends are free and nothing resists a rigid motion, which keeps its energy. For "
             f"data with no momentum the law is {law._verdict()}: {law.reason}"
@@ -107,6 +112,48 @@ def _of_rod(rod: Rod, bar: Any) -> DecayLaw:
         sampled = _conclude(trends, low + more, rod.creep_rate)
         law = replace(sampled, error=0.03 * sampled.rate) if sampled.rate < law.rate else law
     return _checked(law, rod, bar)
+
+
+def _of_membrane(rod: Rod, bar: Any) -> DecayLaw:
+    """Waves that run along an undamped band only graze the damper, and they decide."""
+    _, _, (k, eta, rho, gamma) = rod.nodes
+    trends, low = [], branches.low_modes(rod.in_mode(1), 10 * np.pi / rod.travel)[0]
+    for start, end in branches.stretches(rod, ~(eta + gamma).any(axis=1)):
+        cuts = rod.between(start, end).cuts
+        if branches.varies(rod.between(start, end)):
+            raise NotCovered(
+                "the speed varies in an undamped band, which may trap waves away from the damper"
+            )
+        for a, b in pairwise(cuts):
+            values = np.fromiter(branches.grazing(rod, a, b), complex)
+            bar.update(len(values))
+            trend = _trend(values, branches.onset(rod, start, end)[0] / 5)
+            if trend.kind != "falling":
+                doubt = "along an undamped band it does not settle to a power within reach"
+                trend = trend._replace(kind="undecided", doubt=doubt)
+            trends.append(trend)
+    if trends:
+        return _conclude(trends, low, rod.creep_rate)
+
+    # Damped everywhere. By its energy, no mode that oscillates is damped less than the least of
+    # (gamma + mu^2 eta) / (2 rho), and modes that run along that place come close to it.
+    x = np.linspace(rod.cuts[:-1], rod.cuts[1:], 2 + 4000 // len(k)).clip(
+        rod.cuts[:-1] * (1 + 1e-15) + 1e-15 * rod.cuts[-1], rod.cuts[1:] * (1 - 1e-15)
+    )
+    _, eta, rho, gamma = rod.at(x)
+    limit = (gamma / (2 * rho))[eta == 0].min(initial=np.inf)
+    if limit * 1e6 < (gamma / rho).max():
+        raise NotCovered("the friction vanishes along a line, where waves are trapped")
+    trends = [_Trend("bounded", limit, 0.0, 0.0, np.empty(0, dtype=complex))]
+    for m in range(2, 60):
+        law, mode = _conclude(trends, low, rod.creep_rate), rod.in_mode(m)
+        if ((gamma + mode.mu**2 * eta) / rho).min() >= law.rate * (1 - 1e-4):
+            return law
+        low += branches.low_modes(mode, mode.lowest + 10 * np.pi / rod.travel)[0]
+        bar.update()
+    raise NotCovered(
+        "the damping vanishes along a line, or nearly so, and its slowest modes are beyond reach"
+    )
 
 
 def _follow(rod: Rod, start: float, end: float, bar: Any) -> _Trend:

@@ -111,15 +111,16 @@ def _against_refined(run: Run, t: Array, log_energy: Array) -> tuple[Array, list
     references, missed = [], []
     for factor in (2, 4):
         cells, steps = [factor * count for count in run.cells], factor * run.steps
+        rows = run.rows and factor * run.rows
         if run.scheme == "explicit":
-            limit = assemble(run.problem, cells, mesh="vertex").stability_limit
+            limit = assemble(run.problem, cells, mesh="vertex", rows=rows).stability_limit
             steps = max(steps, steps_for(run.T, 0.99 * limit))
         dt = run.T / steps
         below = np.minimum(np.floor(t / dt - 0.5), steps - 1)
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             fine = solve(
                 run.problem, run.T, cells=cells, steps=steps, scheme=run.scheme, mesh="vertex",
-                samples=np.minimum(np.append(below, below + 1) * dt, run.T), snapshots=0,
+                samples=np.minimum(np.append(below, below + 1) * dt, run.T), snapshots=0, rows=rows,
             )  # fmt: skip
         # The run's last energy is centred a little after the finer run's, so that one is continued.
         times, values = fine.t + dt / 2, np.maximum(fine.log_energy, -1e300)
@@ -141,7 +142,7 @@ def _against_refined(run: Run, t: Array, log_energy: Array) -> tuple[Array, list
     for shortfall in missed[1]:
         if shortfall.share > NOTABLE:
             errors[t >= shortfall.time] = np.inf
-            notes.append(f"even on a finer mesh, {shortfall.message}")
+            notes += [f"even on a finer mesh, {shortfall.message}"] * bool(shortfall.time < np.inf)
         elif shortfall.share > 0.75 * before.get(shortfall.name, np.inf):
             errors += shortfall.share * np.exp(np.minimum(finer[0] - scale, 100))
     return errors, notes

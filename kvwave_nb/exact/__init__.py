@@ -2,6 +2,7 @@
 
     rod                                          a problem's material, as both methods see it
     transfer/, galerkin/                         the two methods
+    transverse                                   a membrane's data, mode by mode
     branches                                     the least damped modes, at rising frequencies
     spectrum, resolvent, solution, asymptotes    the public answers
 

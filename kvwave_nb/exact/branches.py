@@ -151,7 +151,7 @@ def branch(rod: Rod, start: float, end: float) -> Iterator[complex]:
     cavity = rod.between(start, end)
     spacing, frequency, spent = np.pi / cavity.travel, 10 * np.pi / cavity.travel, 0
     # Echoes inside a cavity make its damping vary from mode to mode, so more modes are needed.
-    count = 40 if len(cavity.cuts) > 2 and not _varies(cavity) else 3
+    count = 40 if len(cavity.cuts) > 2 and not varies(cavity) else 3
     while frequency * cavity.travel < _HIGHEST and spent < _WORK:
         if (part := _walled(rod, start, end, frequency)) is not None:
             top = frequency + min(count * spacing, frequency)
@@ -170,5 +170,29 @@ def branch(rod: Rod, start: float, end: float) -> Iterator[complex]:
         frequency *= RATIO
 
 
-def _varies(rod: Rod) -> bool:
+def varies(rod: Rod) -> bool:
+    """Whether a coefficient varies inside any piece."""
     return bool(np.ptp(rod.nodes[2], axis=2).any())
+
+
+def grazing(membrane: Rod, start: float, end: float) -> Iterator[complex]:
+    """The least damped of the modes that run along a uniform band, at rising transverse modes."""
+    band = membrane.between(start, end)
+    speed, spent = (end - start) / band.travel, 0
+    across = 3 * np.pi / (end - start)
+    first = max(1.0, (membrane.problem.height or 0) / (end - start))
+    for m in np.rint(first * RATIO ** np.arange(1, 10)):
+        rod = membrane.in_mode(m)
+        try:
+            z, work = least_damped(
+                rod, 0.9999999 * speed * rod.mu, speed * np.hypot(rod.mu, across), 0
+            )
+        except NotCovered:
+            return
+        if z is None:
+            continue
+        if -z.real < 3e-15 * z.imag:  # Rounding blurs it.
+            return
+        yield z
+        if (spent := spent + work) > _WORK:
+            return

@@ -17,17 +17,19 @@ MAX_SIZE = 600_000  #: basis functions
 _AGREEMENT = 5e-5
 
 
-def resolvent_norm(problem: Problem, frequency: Any) -> Array:
+def resolvent_norm(problem: Problem, frequency: Any, *, transverse: Any = None) -> Array:
     """||(i w - A)^-1|| in the energy norm, to 1e-4, in an array shaped like the frequencies w.
 
-    It peaks beside each weakly damped eigenvalue, and a grid of w misses those peaks.
+    It peaks beside each weakly damped eigenvalue, and a grid of w misses those peaks. For a
+    membrane it is the largest over the transverse modes, or that of the one given.
     """
     rod, frequency = Rod.of(problem), inputs.real_array("frequency", frequency)
-    norms = np.empty(frequency.size)
-    with display.progress_bar(frequency.size, "frequency", None) as bar:
+    norms = np.zeros(frequency.size)
+    with display.progress_bar(None if rod.problem.height else frequency.size, "norm", None) as bar:
         for i in np.argsort(-frequency.ravel()):  # One that is too high is refused first.
-            norms[i] = norm_at(rod, frequency.flat[i])
-            bar.update()
+            for part in rod.chosen(transverse, frequency.flat[i]):
+                norms[i] = max(norms[i], norm_at(part, frequency.flat[i]))
+                bar.update()
     return norms.reshape(frequency.shape)[()]
 
 

@@ -2,15 +2,19 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._support import display
 from .._support.types import Array
+from ..model import inputs
 from ..model.frozen import frozen
 from ..model.pieces import Pieces, quadrature
 from ..model.problem import COEFFICIENTS, Driven, End, Problem, check_problem, resistance
 from ..model.sampling import along, coefficient_at
+
+MAX_TRANSVERSE = 3000
 
 
 class NotCovered(ValueError):
@@ -25,6 +29,16 @@ def check_unforced(problem: Problem) -> None:
             raise NotCovered(f'{side} is a Driven end; the exact tools need "fixed" there')
     if problem.source != 0:
         raise NotCovered("the exact tools do not cover a source; leave it out, or use solve")
+
+
+def check_rod(problem: Problem) -> None:
+    """Refuse a membrane too."""
+    check_unforced(problem)
+    if problem.height:
+        raise NotCovered(
+            f"height = {problem.height:g} makes this a membrane, for which only eigenvalues, "
+            "resolvent_norm, exact_energy and decay_law are exact"
+        )
 
 
 def variable_coefficient(problem: Problem) -> str:
@@ -49,7 +63,7 @@ def resolved(problem: Problem, name: str) -> Pieces:
 
 def initial_data(problem: Problem) -> tuple[Pieces, Pieces]:
     """u0 and v0, if their energy is finite."""
-    check_unforced(problem)
+    check_rod(problem)
     u0, v0 = resolved(problem, "u0"), resolved(problem, "v0")
     at_ends = [(0.0, u0.sides[0, 0]), (problem.length, -u0.sides[-1, 1])]
     jumps = [
@@ -98,6 +112,29 @@ class Rod:
         problem = frozen(problem)
         pieces = {name: resolved(problem, name) for name in COEFFICIENTS}
         return cls(problem, pieces, problem.interfaces, *problem.ends)
+
+    def in_mode(self, m: int) -> "Rod":
+        """Transverse mode m of a membrane."""
+        return replace(self, mu=m * np.pi / (self.problem.height or np.inf))
+
+    def chosen(self, transverse: Any, frequency: float) -> list["Rod"]:
+        """Itself; or a membrane's given transverse mode, or all that oscillate by a frequency."""
+        if not self.problem.height:
+            if transverse is not None:
+                raise inputs.bad(
+                    "transverse", transverse, "only a Problem with a height has such modes"
+                )
+            return [self]
+        if transverse is not None:
+            return [self.in_mode(inputs.count("transverse", transverse))]
+        _, _, (k, _, rho, _) = self.nodes
+        count = 2 + int(frequency * self.problem.height / (np.pi * np.sqrt(k / rho).min()))
+        if count > MAX_TRANSVERSE:
+            raise ValueError(
+                f"frequency {frequency:g} reaches more than {MAX_TRANSVERSE:,} transverse modes: "
+                "ask for a lower one, or for one mode with transverse="
+            )
+        return [self.in_mode(m) for m in range(1, count + 1)]
 
     def between(self, start: float, end: float) -> "Rod":
         """A part, fixed wherever it was cut."""

@@ -9,13 +9,23 @@ from .._support import display
 from .._support.types import Array
 from ..model import inputs
 from ..model.frozen import frozen
+from ..model.pieces import Pieces
 from ..model.problem import Problem
 from ..model.sampling import initial_energy
 from .galerkin.evolution import Galerkin
-from .rod import NotCovered, Rod, check_unforced, drift, initial_data, variable_coefficient
+from .rod import (
+    NotCovered,
+    Rod,
+    check_rod,
+    check_unforced,
+    drift,
+    initial_data,
+    variable_coefficient,
+)
 from .transfer.medium import Medium
 from .transfer.sums import Sums
 from .transfer.tiles import Tiles
+from .transverse import transverse_data
 
 #: The turns of the modal sums, the tiles and the Galerkin levels, roughly in order of cost.
 _TURNS = "sgtsgtgstgtsgsg"
@@ -23,24 +33,26 @@ _FEW_TURNS = 4
 
 
 class ExactSolution:
-    """The methods for one problem, with what they have built so far."""
+    """The methods for one rod, with what they have built so far."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.rod = problem, Rod.of(problem)
-        self.data = initial_data(problem)
-        self.initial_energy = float(initial_energy(problem).sum())
-        self.drift = drift(problem) if self.rod.floating else (0.0, 0.0)
-        self.rigid_energy = (
-            self.drift[1] ** 2 * np.sum(self.rod.nodes[2][2] * self.rod.nodes[1]) / 2
-        )
+    def __init__(self, rod: Rod, u0: Pieces, v0: Pieces, initial_energy: float) -> None:
+        self.rod, self.problem, self.data = rod, rod.problem, (u0, v0)
+        self.initial_energy = initial_energy
+        self.drift = drift(rod.problem) if rod.floating else (0.0, 0.0)
+        self.rigid_energy = self.drift[1] ** 2 * np.sum(rod.nodes[2][2] * rod.nodes[1]) / 2
         self.extinct = np.inf  #: when a matched dashpot has let everything out
+
+    @classmethod
+    def of(cls, problem: Problem) -> "ExactSolution":
+        """That of a rod."""
+        return cls(Rod.of(problem), *initial_data(problem), float(initial_energy(problem).sum()))
 
     @cached_property
     def methods(self) -> dict[str, Sums | Tiles | Galerkin]:
         """They work relative to the final rigid motion."""
         u0, v0 = (f.plus(-mean) for f, mean in zip(self.data, self.drift, strict=True))
         methods: dict[str, Sums | Tiles | Galerkin] = {"g": Galerkin(self.rod, u0, v0)}
-        if not variable_coefficient(self.problem):
+        if not (variable_coefficient(self.problem) or self.rod.mu):
             medium = Medium.of(self.problem)
             # What a matched dashpot absorbs in finite time, no sum of modes can describe.
             if (reflecting := medium.reflecting_part()) == medium:
@@ -111,6 +123,35 @@ class ExactSolution:
         return values, errors
 
 
+class MembraneSolution:
+    """The transverse modes that matter, each solved as a rod. The rest count as error."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.rod = Rod.of(problem)
+        modes, self.initial_energy = transverse_data(self.rod)
+        self.modes = [ExactSolution(self.rod.in_mode(m), u, v, E) for m, u, v, E in modes]
+
+    def energy(self, t: Array, rtol: float, wanted: Any = None) -> tuple[Array, Array]:
+        """As `ExactSolution.energy`."""
+        total, doubt, rest = np.zeros(len(t)), np.zeros(len(t)), self.initial_energy
+        if self.rod.lossless or not rest or not t.any():
+            return total + rest, doubt
+        for mode in self.modes[: _FEW_TURNS * 2 if wanted else None]:
+            least = total.min() + 1e-300
+            if rest < rtol / 20 * least or (doubt > rtol * (total + rest)).all():
+                break
+            share = min(rtol / 2 * max(1, least / mode.initial_energy / 10), 0.3)
+            values, errors = mode.energy(t, share, wanted and (lambda *_: True))
+            total += values
+            doubt += np.fmin(errors * values, mode.initial_energy)
+            rest -= mode.initial_energy
+        # What is left of the sum is rounding once every mode that the data hold is taken.
+        rest *= rest > 1e-11 * self.initial_energy
+        return np.where(t > 0, total, self.initial_energy), (t > 0) * (doubt + rest) / (
+            total + 1e-290
+        )
+
+
 def require(t: Array, errors: Array, rtol: float) -> None:
     """Refuse if an error is above the tolerance."""
     if (failed := errors > rtol).any():
@@ -122,10 +163,12 @@ def require(t: Array, errors: Array, rtol: float) -> None:
         )
 
 
-_remembered = lru_cache(maxsize=4)(ExactSolution)
+@lru_cache(maxsize=4)
+def _remembered(problem: Problem) -> ExactSolution | MembraneSolution:
+    return MembraneSolution(problem) if problem.height else ExactSolution.of(problem)
 
 
-def solution_of(problem: Problem) -> ExactSolution:
+def solution_of(problem: Problem) -> Any:
     """The last few solutions are kept."""
     check_unforced(problem)
     return _remembered(frozen(problem))
@@ -148,6 +191,7 @@ def exact_profile(problem: Problem, x: Any, t: Any, *, rtol: Any = 1e-3) -> Arra
 
     `rtol` acts as in `exact_energy`, relative to the largest |u| at each time.
     """
+    check_rod(problem)
     solution = solution_of(problem)
     x, t = inputs.real_array("x", x, problem.length), inputs.real_array("t", t)
     rtol = inputs.fraction("rtol", rtol)

@@ -18,11 +18,18 @@ from .transfer.shooting import columns
 MAX_EIGENVALUES = 200_000
 
 
-def eigenvalues(problem: Problem, max_frequency: Any = 100.0, *, min_frequency: Any = 0.0) -> Array:
+def eigenvalues(
+    problem: Problem,
+    max_frequency: Any = 100.0,
+    *,
+    min_frequency: Any = 0.0,
+    transverse: Any = None,
+) -> Array:
     """The eigenvalues with min_frequency < Im <= max_frequency, with multiplicity, sorted by Im.
 
-    A mode's energy decays like exp(2 Re(lambda) t). With variable coefficients, only those with
-    |Re| < Im are sought. A forced problem raises `NotCovered`.
+    A mode's energy decays like exp(2 Re(lambda) t). With variable coefficients, and for a
+    membrane, only those with |Re| < Im are sought. `transverse` picks the modes of a membrane with
+    that many half waves in y. A forced problem raises `NotCovered`.
     """
     rod = Rod.of(problem)
     top = inputs.positive("max_frequency", max_frequency)
@@ -39,13 +46,15 @@ def eigenvalues(problem: Problem, max_frequency: Any = 100.0, *, min_frequency: 
         )
         raise inputs.bad("max_frequency", max_frequency, remedy)
     found = [np.empty(0, dtype=complex)]
-    with display.progress_bar(top - bottom, "rad", None) as bar:
-        for width, values in _search(rod, bottom, top):
-            found.append(values)
-            bar.update(width)
+    rods = rod.chosen(transverse, 2**0.5 * top)
+    with display.progress_bar(None, "eigenvalue", None) as bar:
+        for part in rods:
+            for values in _search(part, bottom, top):
+                found.append(values)
+                bar.update(len(values))
     values = np.concatenate(found)
     if not len(values) and not bottom:
-        _warn_of_low_window(rod, top)
+        _warn_of_low_window(rods[0], top)
     return values[np.lexsort((values.real, values.imag))]
 
 
@@ -57,12 +66,12 @@ def bands(rod: Rod, bottom: float, top: float) -> Iterator[tuple[float, float]]:
         bottom = end
 
 
-def _search(rod: Rod, bottom: float, top: float) -> Iterator[tuple[float, Array]]:
-    """Batches of eigenvalues, each with the stretch of frequency that it completes."""
+def _search(rod: Rod, bottom: float, top: float) -> Iterator[Array]:
+    """The eigenvalues, in batches."""
     if not variable_coefficient(rod.problem) and not rod.mu:
         medium = Medium.of(rod.problem)
         cuts = np.linspace(bottom, top, 2 + int((top - bottom) * rod.travel / 15_000))
-        yield from ((b - a, spectrum(medium, b, a)) for a, b in pairwise(cuts))
+        yield from (spectrum(medium, b, a) for a, b in pairwise(cuts))
         return
     doubt = None
     for a, b in bands(rod, bottom, top):
@@ -70,12 +79,11 @@ def _search(rod: Rod, bottom: float, top: float) -> Iterator[tuple[float, Array]
         try:
             for values, depth, _ in columns(rod, a, b):  # noqa: B007
                 count += len(values)
-                yield 0, values
+                yield values
         except NotCovered:
             if not depth or (not count and depth < 10 / rod.travel):
                 raise
             doubt = min(doubt or (np.inf, a), (depth, a))
-        yield b - a, np.empty(0, dtype=complex)
     if doubt:
         display.warn(
             f"eigenvalues with a damping above {doubt[0]:.3g} may be missing, from frequency "
@@ -86,7 +94,7 @@ def _search(rod: Rod, bottom: float, top: float) -> Iterator[tuple[float, Array]
 def _warn_of_low_window(rod: Rod, top: float) -> None:
     """In SI units the default window is often below everything."""
     if top < (higher := 5 * np.pi / rod.travel + 2 * rod.lowest):
-        for _, values in _search(rod, top, higher):
+        for values in _search(rod, top, higher):
             if len(values):
                 display.warn(
                     f"max_frequency = {top:g} is below the lowest frequency, "

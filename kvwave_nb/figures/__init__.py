@@ -1,9 +1,18 @@
-"""The lettered figures: the paper's in `reproduction`, and those beyond it in `studies`.
+"""The lettered figures: the paper's in `reproduction`, and the rest in `studies` and `laws`.
 
 Imports matplotlib, `plots`, `paper` and what lies below them.
 """
 
 from .lettering import caption, panels
-from .reproduction import against_exact, conservation, long_time, material, meshes
+from .reproduction import against_exact, conservation, long_time, material, meshes, step_dependence
 
-__all__ = ["against_exact", "caption", "conservation", "long_time", "material", "meshes", "panels"]
+__all__ = [
+    "against_exact",
+    "caption",
+    "conservation",
+    "long_time",
+    "material",
+    "meshes",
+    "panels",
+    "step_dependence",
+]

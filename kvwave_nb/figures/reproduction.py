@@ -1,5 +1,7 @@
 """The lettered figures of the paper."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -64,9 +66,18 @@ def conservation(equal: Run, different: Run) -> Figure:
     for j, (ax, run) in enumerate(zip(energies, (equal, different), strict=True)):
         plots.energy(run, ax, color=f"C{j}").set_ylim(0, 1.25 * run.energy.max() or 1)
         change = (run.energy + run.dissipated) / (run.energy[0] or 1) - 1
-        drift.plot(run.t[::10], change[::10], linewidth=0.8, label=("equal", "different")[j])
+        drift.plot(
+            run.t[::10],
+            change[::10],
+            linewidth=0.8,
+            label=("equal", "different")[j],
+            gid="rounding",
+        )
+    # The axes must not follow the noise, or the picture would differ from machine to machine.
+    bound = 2e-18 * max(equal.steps, different.steps, 10_000)
+    drift.set_ylim(-bound, bound)
     drift.set(xlabel="$t$", ylabel=r"$(E + \mathrm{dissipated})\,/\,E(0) - 1$", xmargin=0)
-    drift.legend(ncols=2)
+    drift.legend(ncols=2, loc="upper left")
     return figure
 
 
@@ -81,23 +92,42 @@ def long_time(setup: Setup, run: Run, fit: DecayFit, *, split_energy: bool = Tru
     plots.decay(run, axes[-3], fit=fit, law="exponential")
     plots.decay(run, axes[-2], fit=fit, law="polynomial")
     plots.profile(run, axes[-1], marker="o", markersize=2.5, linewidth=1)
-    figure.suptitle(f"{caption(setup)}; {run.scheme} scheme, {sum(run.cells)} cells")
+    figure.suptitle(
+        f"{caption(setup)}; {run.scheme} scheme, {run.mesh} mesh of {sum(run.cells)} cells"
+    )
     return figure
 
 
-def against_exact(run: Run, fit: DecayFit, trust: Trust) -> Figure:
-    """The exact energy over a run's, with the time up to which the run is trusted."""
+def against_exact(
+    run: Run, fit: DecayFit, trust: Trust, *, beside: tuple[Run, Trust] | None = None
+) -> Figure:
+    """The exact energy over a run's, with the time up to which the run is trusted.
+
+    `beside` is a second run, on the other mesh, with its own trust.
+    """
     figure, (ax,) = panels("a", ["The run and the continuous problem"], height=3.6)
     start = run.t[1] if run.T < 10 else max(0.1, run.t[1])
     ax.axvspan(*fit.window, **plots.WINDOW, label="fit window")  # type: ignore[arg-type]
-    label = f"run, {sum(run.cells)} cells"
-    plots.energy(run, ax, window=(start, run.T), scale="loglog", label=label)
+    for j, (shown, until) in enumerate([(run, trust), *([beside] if beside else [])]):
+        label = f"{shown.mesh} mesh" if beside else f"run, {sum(run.cells)} cells"
+        plots.energy(shown, ax, window=(start, run.T), scale="loglog", label=label, color=f"C{j}")
+        label = f"within {100 * until.tolerance:g}% up to $t = {until.time:.3g}$"
+        ax.axvline(max(until.time, start), color=f"C{j}", linestyle=":", label=label)
     t = np.geomspace(start, run.T, 200)
     try:
         ax.plot(t, exact_energy(run.problem, t), color="black", label="exact")
     except NotCovered as refusal:
         print(f"No exact curve: {refusal}")
-    label = f"within {100 * trust.tolerance:g}% up to $t = {trust.time:.3g}$"
-    ax.axvline(max(trust.time, start), color="C1", linestyle=":", label=label)
-    ax.legend(loc="lower left")
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def step_dependence(steps: Sequence[int], powers: Sequence[float], printed: str | None) -> Figure:
+    """The fitted alpha against the number of steps, beside the paper's value if it has one."""
+    figure, (ax,) = panels("a", ["The same mesh and data, with shorter steps"], height=3)
+    ax.semilogx(steps, powers, "o-", label="fitted")
+    if printed:
+        ax.axhline(float(printed), color="black", linestyle="--", linewidth=1, label="printed")
+    ax.set(xlabel="number of steps", ylabel=r"$\alpha$")
+    ax.legend()
     return figure

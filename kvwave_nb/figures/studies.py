@@ -50,7 +50,9 @@ def errors(table: pd.DataFrame, refine: str) -> Figure:
         rows = table[(table["data"] == kind) & (table["refine"] == refine)]
         for (mesh, scheme), part in rows.groupby(["mesh", "scheme"]):
             ax.loglog(part[step], part[norm], **_method_style(mesh, scheme))
-        x, y = np.array([1, 2.5]) * rows[step].max() / 2.5, rows[norm].min() / 1.5
+        x = np.array([1, 2.5]) * rows[step].max() / 2.5
+        near = rows[rows[step] > x[0] / 2]
+        y = (near[norm] * (x[0] / near[step])).min() / 8  # Both guides then pass under the data.
         for order in (1, 2) if refine == "space" else (2,):
             ax.plot(x, y * (x / x[0]) ** order, color="0.5", linewidth=0.8, label=f"_order {order}")
             ax.annotate(f" {order}", (x[1], y * 2.5**order), color="0.4", va="center", fontsize=9)
@@ -124,7 +126,9 @@ def true_decay(
     for j, (run, trust) in enumerate(zip(runs, trusts, strict=True)):
         level = np.interp(trust.time, run.t, run.energy)
         left.plot(trust.time, level, "o", color=f"C{j}", markersize=6, markeredgecolor="white")
-        mesh_values = scheme_eigenvalues(run.problem, cells=run.cells, dt=run.dt, scheme=run.scheme)
+        mesh_values = scheme_eigenvalues(
+            run.problem, cells=run.cells, dt=run.dt, scheme=run.scheme, mesh=run.mesh
+        )
         mesh_values = mesh_values[mesh_values.imag < np.pi / run.dt * (1 - 1e-9)]
         label = f"{sum(run.cells)} cells"
         plots.spectrum(mesh_values, right, color=f"C{j}", markersize=2.5, label=label)

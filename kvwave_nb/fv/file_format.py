@@ -19,8 +19,8 @@ FORMAT_VERSION = 2
 #: The arrays with one value per sample.
 SERIES = ("t", "energy", "log_energy", "dissipated", "work", "l2_norm", "h1_norm")
 _ARRAYS = (*SERIES, "x", "snapshot_t", "u")
-_SETTINGS = ("cells", "steps", "scheme", "mesh", "method", "start", "requested_dt")
-_FIELDS = ("u0", "v0", "left", "right", "source")
+_SETTINGS = ("cells", "steps", "scheme", "mesh", "method", "start", "rows", "requested_dt")
+_FIELDS = ("u0", "v0", "left", "right", "source", "height")
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def write(run: Mapping[str, Any], path: str | PathLike[str]) -> None:
         "problem": problem,
         "settings": {name: run[name] for name in (*_SETTINGS, "T", "dt")},
     }
-    arrays = {name: run[name] for name in _ARRAYS}
+    arrays = {name: run[name] for name in (*_ARRAYS, "y") if run[name] is not None}
     with files.replacing(path) as scratch, scratch.open("wb") as file:
         np.savez_compressed(file, meta=json.dumps(meta), **arrays)
 
@@ -67,7 +67,8 @@ def read(path: str | PathLike[str]) -> dict[str, Any]:
             with np.load(file, allow_pickle=False) as archive:
                 meta = _meta(archive)
                 if meta and meta["format_version"] <= FORMAT_VERSION:
-                    return _build(meta, {name: archive[name] for name in _ARRAYS})
+                    names = [*_ARRAYS, "y"] if meta["problem"].get("height") else _ARRAYS
+                    return _build(meta, {name: archive[name] for name in names})
         except Exception as error:  # zipfile, zlib, NumPy and json each have their own kinds.
             raise ValueError(
                 f"{label} is truncated or damaged ({error}): copy or save it again"
@@ -92,14 +93,18 @@ def _meta(archive: Any) -> dict[str, Any] | None:
 def _build(meta: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
     samples, points, snapshots = (len(arrays[name]) for name in ("t", "x", "snapshot_t"))
     shapes = {"x": (points,), "snapshot_t": (snapshots,), "u": (snapshots, points)}
+    if "y" in arrays:
+        shapes |= {"y": (len(arrays["y"]),), "u": (snapshots, len(arrays["y"]), points)}
     for name, array in arrays.items():
         if array.shape != shapes.get(name, (samples,)) or array.dtype.kind != "f" or samples < 2:
             raise ValueError(f"the array {name} has the wrong shape or type")
+    if meta["format_version"] == 1:
+        meta["problem"]["height"] = None
+        meta["settings"] |= {"start": "paper", "rows": None}
     stored = meta["problem"]
     layers = [Layer(**{k: _decode(v) for k, v in layer.items()}) for layer in stored["layers"]]
     problem = Problem(layers, **{name: _decode(stored[name]) for name in _FIELDS})
-    given = ({"start": "paper"} if meta["format_version"] == 1 else {}) | meta["settings"]
-    settings = {name: given[name] for name in _SETTINGS}
+    settings = {name: meta["settings"][name] for name in _SETTINGS}
     settings["cells"] = tuple(settings["cells"])
     return {"problem": problem, "version": meta["package_version"], **settings, **arrays}
 

@@ -1,7 +1,7 @@
 """The cells of a layered rod: how many in each layer, where they lie, and means over them."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -60,24 +60,15 @@ class Grid:
         return {}
 
     def half_means(self, name: str) -> Array:
-        """The mean of "u0", "v0" or a coefficient over each half cell."""
+        """The mean of a coefficient over each half cell."""
         if name not in self._halves:
-            problem, data = self.problem, name in ("u0", "v0")
-            values = [getattr(owner, name) for owner in ([problem] if data else problem.layers)]
-            counts = [len(self.h)] if data else self.cells
             parts = []
-            for j, (a, b) in enumerate(pairwise(2 * np.cumsum([0, *counts]))):
-                if isinstance(values[j], float):
-                    parts.append(np.full(b - a, values[j]))
-                    continue
-                pieces = along(problem, name) if data else in_layer(problem, name, j)
-                gauss = rule(self.half_edges[a : b + 1], [pieces])
-                at = (
-                    partial(problem.initial, name)
-                    if data
-                    else partial(problem.coefficient, name, j)
-                )
-                parts.append(gauss.means(at(gauss.x)))
+            for j, (a, b) in enumerate(pairwise(2 * np.cumsum([0, *self.cells]))):
+                if isinstance(value := getattr(self.problem.layers[j], name), float):
+                    parts.append(np.full(b - a, value))
+                else:
+                    gauss = rule(self.half_edges[a : b + 1], [in_layer(self.problem, name, j)])
+                    parts.append(gauss.means(self.problem.coefficient(name, j, gauss.x)))
             self._halves[name] = np.concatenate(parts)
         return self._halves[name]
 

@@ -51,8 +51,10 @@ class Run:
     h1_norm: Array
     x: Array  #: positions of the unknowns
     snapshot_t: Array
-    u: Array  #: u[j] is the profile at snapshot_t[j]
+    u: Array  #: u[j] is the profile at snapshot_t[j]; a membrane's has shape (len(y), len(x))
     start: str = "paper"  #: the first step: "paper" or "damped", whichever was used
+    rows: int | None = None  #: a membrane's cells in y
+    y: Array | None = None  #: the positions of its rows of unknowns
     version: str = __version__  #: of the package that made the run
 
     def __post_init__(self) -> None:
@@ -73,7 +75,7 @@ class Run:
     @cached_property
     def system(self) -> System:
         """The mesh and the sparse matrices M, D and K."""
-        return assemble(self.problem, self.cells, mesh=self.mesh)
+        return assemble(self.problem, self.cells, mesh=self.mesh, rows=self.rows)
 
     @property
     def balance_error(self) -> float:
@@ -90,7 +92,8 @@ class Run:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the run to one .npz file, for `load` or plain NumPy."""
-        file_format.write(vars(self) | {"T": self.T, "dt": self.dt}, path)
+        names = [field.name for field in fields(self)] + ["T", "dt"]
+        file_format.write({name: getattr(self, name) for name in names}, path)
 
     def animate(self, path: str | PathLike[str] | None = None, *, fps: Any = 20) -> Any:
         """A film of the snapshots, which plays in a notebook. With a path, also write a GIF."""
@@ -108,7 +111,8 @@ class Run:
         underflow = last < 1e-300 and np.isfinite(self.log_energy[-1])
         end = f"exp({self.log_energy[-1]:.5g})" if underflow else f"{last:.4g}"
         return {
-            "mesh": f"{self.mesh}-centred, cells {self.cells}",
+            "mesh": f"{self.mesh}-centred, cells {self.cells}"
+            + (f", {self.rows} rows" if self.rows else ""),
             "time": step,
             "energy": f"{first:.6g} at 0, {end} at T",
             "stored": f"{len(self.t):,} samples, {len(self.snapshot_t):,} snapshots",

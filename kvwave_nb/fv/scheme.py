@@ -15,14 +15,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
 from .._support import display
 from .._support.types import Array
 from ..model import inputs
 from ..model.problem import Problem
 from .assembly import System, assemble
-from .forcing import Forcing
+from .forcing import Forcing, drop_empty
 
 THETA = {"explicit": 0.0, "implicit": 0.5}
 STARTS = ("auto", "paper", "damped")
@@ -56,7 +56,8 @@ def choose_steps(system: System, T: float, scheme: str, steps: Any, dt: Any) -> 
             "steps", float(count), f"the limit is {MAX_STEPS:.0e}; shorten T or lengthen dt"
         )
     k, m = system.stiffness, system.mass[1:-1]
-    if scheme == "implicit" or T / count * np.max((k[:-1] + k[1:]) / (2 * m)) ** 0.5 <= 1:
+    diagonal = k[:-1] + k[1:] + system.mu2[-1] * system.spring[1:-1] / 2
+    if scheme == "implicit" or T / count * np.max(diagonal / (2 * m)) ** 0.5 <= 1:
         return count  # Gershgorin's bound spares an eigenvalue problem.
     if count < (fewest := steps_for(T, system.stability_limit)):
         raise inputs.bad(
@@ -77,7 +78,7 @@ class Scheme:
     theta: float
 
     def first_state(self, forcing: Forcing, start: str) -> tuple[str, Array, Array]:
-        """The kind of first step that `start` comes to, and U and W at n = 0, at every node.
+        """The kind of first step that `start` comes to, and U and W [mode, node] at n = 0.
 
         The paper's step comes from the ghost value U- = U+ - 2 dt Psi:
 
@@ -90,11 +91,10 @@ class Scheme:
         if start == "damped":
             return start, u, w
         paper = self._first(forcing, "paper")[1]
-        gap = self.system.mass @ ((paper - w) / self.dt) ** 2 / 2
-        energy = self.energy(u, paper)
-        harmless = gap <= _HARMLESS * self.energy(u, w) and (
-            self.system.grid.problem.is_forced
-            or energy <= (1 + _HARMLESS) * self.energy(*self._first(forcing, "undamped"))
+        gap = np.sum((paper - w) ** 2 @ self.system.mass) / (2 * self.dt**2)
+        harmless = not gap or (
+            gap <= _HARMLESS * self.energy(u, w)
+            and self.energy(u, paper) <= (1 + _HARMLESS) * self._undamped_energy(forcing)
         )
         if start == "paper" and not harmless:
             display.warn(
@@ -105,47 +105,78 @@ class Scheme:
 
     @cached_property
     def _data(self) -> tuple[Array, Array]:
-        return self.system.initial("u0"), self.system.initial("v0")
+        system = self.system
+        u, psi = (
+            drop_empty(system.to_modes(np.atleast_2d(system.initial(n)))) for n in ("u0", "v0")
+        )
+        return u, psi
+
+    @cached_property
+    def _firsts(self) -> dict[str, tuple[Array, Array]]:
+        return {}
 
     def _first(self, forcing: Forcing, kind: str) -> tuple[Array, Array]:
-        system, dt = self.system, self.dt
-        (u, psi), z = map(np.copy, self._data), np.zeros(len(system.mass))
+        """U and W [mode, node] after a "paper", "damped" or "undamped" first step."""
+        system, dt, mu2 = self.system, self.dt, self.system.mu2[:, None]
+        if not (system.viscosity.any() or system.friction.any()):
+            kind = "undamped"
+        if kind in self._firsts:
+            return self._firsts[kind]
+        u, psi = self._data
         now, half, later = forcing.walls(np.array([0, 0.5, 1]))
-        u[[0, -1]] = now
-        psi[[0, -1]] = (4 * (half - now) - (later - now)) / dt  # one-sided, second order
-        z[[0, -1]] = later - now - dt * psi[[0, -1]]
+        u[:, [0, -1]] = now
+        psi[:, [0, -1]] = (4 * (half - now) - (later - now)) / dt  # one-sided, second order
+        at_walls = later - now - dt * psi[0, [0, -1]]
 
-        stress, body = system.stiffness * np.diff(u), forcing.loads(0, 1)[0]
+        stress, body = system.stiffness * np.diff(u), -mu2 * system.spring * u
+        if system.grid.problem.source != 0:
+            body += forcing.loads(0, 1)[:, 0]
         c, diagonal = self.theta * system.stiffness, system.mass / dt**2
+        if self.theta:
+            diagonal = diagonal + self.theta * mu2 * system.spring
         if kind != "undamped":
-            stress, body = stress + system.viscosity * np.diff(psi), body - system.friction * psi
+            friction = system.friction + mu2 * system.shear
+            stress += system.viscosity * np.diff(psi)
+            body -= friction * psi
         if kind == "damped":
-            c, diagonal = c + system.viscosity / (2 * dt), diagonal + system.friction / (2 * dt)
-        rhs = (np.diff(stress) + body[1:-1]) / 2 + np.diff(c * np.diff(z))
-        bands = np.array([-c[:-1], diagonal[1:-1] + c[:-1] + c[1:], -c[1:]])
-        z[1:-1] = linalg.solve_banded((1, 1), bands, rhs, check_finite=False)
-        return u, dt * psi + z
+            c, diagonal = c + system.viscosity / (2 * dt), diagonal + friction / (2 * dt)
+        rhs = (np.diff(stress) + body[:, 1:-1]) / 2
+        rhs[:, 0] += c[0] * at_walls[0]
+        rhs[:, -1] += c[-1] * at_walls[1]
+        w = dt * psi
+        w[:, 1:-1] += _solve(c, diagonal[..., 1:-1] + c[:-1] + c[1:], rhs)
+        w[:, [0, -1]] = later - now
+        return self._firsts.setdefault(kind, (u, w))
 
     def energy(self, u: Array, w: Array) -> float:
-        """The scheme's own energy of a state."""
-        du, dw = np.diff(u), np.diff(w)
-        strain = self.system.stiffness @ (du * (du + dw) + self.theta * dw * dw)
-        return float(self.system.mass @ (w / self.dt) ** 2 + strain) / 2
+        """The scheme's own energy of a state [mode, node]."""
+        system, du, dw = self.system, np.diff(u), np.diff(w)
+        twice = (w * w) @ system.mass / self.dt**2 + (du * (du + dw)) @ system.stiffness
+        if self.theta:
+            twice += self.theta * (dw * dw) @ system.stiffness
+        if system.across:
+            twice += system.mu2 * ((u * (u + w) + self.theta * w * w) @ system.spring)
+        return float(twice.sum()) / 2
+
+    def _undamped_energy(self, forcing: Forcing) -> float:
+        forced = self.system.grid.problem.is_forced  # Then there is no such bound.
+        return np.inf if forced else self.energy(*self._first(forcing, "undamped"))
 
     def distortion(self, forcing: Forcing) -> float:
         """The share by which the step alone, with no damping, changes the energy of the data."""
-        u, psi = self._data
-        held = (self.system.mass @ psi**2 + self.system.stiffness @ np.diff(u) ** 2) / 2
-        if self.system.grid.problem.is_forced or not held:
+        system, (u, psi) = self.system, self._data
+        twice = psi**2 @ system.mass + np.diff(u) ** 2 @ system.stiffness
+        held = np.sum(twice + system.mu2 * (u**2 @ system.spring)) / 2
+        if system.grid.problem.is_forced or not held:
             return 0.0
-        return self.energy(*self._first(forcing, "undamped")) / held - 1
+        return self._undamped_energy(forcing) / held - 1
 
-    def matrices(self) -> tuple[Array, Array]:
+    def matrices(self, mode: int = 0) -> tuple[Array, Array]:
         """Dense P and Q: an unforced step takes X = (U, W) to P X and dissipates X.Q.X."""
         system, dt = self.system, self.dt
         if (n := len(system.x)) > MAX_DENSE:
             raise inputs.bad("cells", n, f"dense matrices are limited to {MAX_DENSE}; use fewer")
-        K, D, eye = system.K.toarray(), system.D.toarray(), np.eye(n)
+        (D, K), eye = system.of_mode(mode), np.eye(n)
         A = np.diag(system.mass[1:-1] / dt**2) + D / (2 * dt) + self.theta * K
         Z = -np.linalg.solve(A, np.hstack([K, K + D / dt]))
         W = np.hstack([0 * eye, eye])
@@ -153,8 +184,23 @@ class Scheme:
         return np.vstack([np.hstack([eye, eye]), W + Z]), dt * V.T @ D @ V
 
 
+def _solve(links: Array, diagonal: Array, rhs: Array) -> Array:
+    """One tridiagonal system for each row of `rhs`, all as one."""
+    if not links[1:-1].any():
+        return rhs / diagonal
+    beside = np.tile(np.append(-links[1:-1], 0), len(rhs))[:-1]
+    diagonal = np.broadcast_to(diagonal, rhs.shape).ravel()
+    return lapack.dptsv(diagonal, beside, rhs.ravel())[2].reshape(rhs.shape)
+
+
 def scheme_eigenvalues(
-    problem: Problem, *, cells: Any, dt: Any = None, scheme: str = "explicit", mesh: str = "cell"
+    problem: Problem,
+    *,
+    cells: Any,
+    dt: Any = None,
+    scheme: str = "explicit",
+    mesh: str = "cell",
+    rows: Any = None,
 ) -> Array:
     """The spectrum of a scheme: lambda = log(z) / dt for each eigenvalue z of one step.
 
@@ -162,10 +208,14 @@ def scheme_eigenvalues(
     z < 0), sorted by Im. In the end a run's energy decays at the rate -2 max(Re lambda).
     `dt` defaults to 0.9 of the explicit stability limit.
     """
-    system = assemble(problem, cells, mesh=mesh)
+    system = assemble(problem, cells, mesh=mesh, rows=rows)
     theta = THETA[inputs.choice("scheme", scheme, THETA)]
     step = 0.9 * system.stability_limit if dt is None else inputs.positive("dt", dt)
-    z = np.linalg.eigvals(Scheme(system, step, theta).matrices()[0]).astype(complex)
+    discrete, z = Scheme(system, step, theta), np.empty(0, dtype=complex)
+    with display.progress_bar(len(system.mu2), "mode", None) as bar:
+        for mode in range(len(system.mu2)):
+            z = np.append(z, np.linalg.eigvals(discrete.matrices(mode)[0]))
+            bar.update()
     z = z[(z.imag >= 0) & (z != 0)]
     values = (np.log(np.abs(z)) + 1j * np.abs(np.angle(z))) / step
     return values[np.lexsort((values.real, values.imag))]

@@ -4,8 +4,9 @@ The measure is the share of a function's square that its means over the cells, o
 leave out. For initial data that is a share of the energy.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .._support.types import Array
 from ..model import sampling
 from ..model.pieces import Pieces, rule
 from ..model.problem import COEFFICIENTS, is_held
+from .assembly import System
 from .forcing import SPELL, Forcing
 from .mesh import Grid
 
@@ -70,13 +72,15 @@ def _unresolved(name: str, variable: str, parts: Sequence[Pieces]) -> Iterator[S
         yield Shortfall(name, 1.0, message, parts[0].edges[0] * (variable == "t"))
 
 
-def _narrow(name: str, loss: _Loss, grid: Grid, share: float, effect: str) -> Shortfall:
+def _narrow(
+    name: str, loss: _Loss, grid: Grid, share: float, effect: str, v: str = "x"
+) -> Shortfall:
     h = grid.h[np.searchsorted(grid.edges[1:-1], loss.place)]
-    return Shortfall(
-        name, share,
-        f"{name} varies too fast near x = {loss.place:.4g} for cells of width {h:.2g}: {effect}; "
-        "use more cells, or give that place a layer and cells of its own",
-    )  # fmt: skip
+    remedy = (
+        "use more cells, or give that place a layer of its own" if v == "x" else "use more rows"
+    )
+    place = f"near {v} = {loss.place:.4g} for cells of width {h:.2g}"
+    return Shortfall(name, share, f"{name} varies too fast {place}: {effect}; {remedy}")
 
 
 def in_material(grid: Grid) -> Iterator[Shortfall]:
@@ -105,43 +109,64 @@ def in_material(grid: Grid) -> Iterator[Shortfall]:
             yield _narrow(name, loss, grid, loss.share, "the run describes a smeared rod")
 
 
-def in_data(grid: Grid, walls: Array) -> Iterator[Shortfall]:
+def _worst(parts: Sequence[Pieces], edges: Array) -> _Loss:
+    """Among the slices of a field, each measured against the largest."""
+    top = max(part.square for part in parts)
+    losses = [
+        replace(loss, total=top, cancelled=loss.cancelled * loss.total / (top or 1))
+        for loss in (_loss(part, [part], edges) for part in parts)
+    ]
+    return max(losses, key=lambda loss: loss.share)
+
+
+def in_data(system: System, walls: Array) -> Iterator[Shortfall]:
     """Of the initial data, given where the two walls start."""
-    problem = grid.problem
-    data = {name: sampling.along(problem, name) for name in ("u0", "v0")}
-    for name, pieces in data.items():
-        yield from _unresolved(name, "x", [pieces])
-        values = pieces.sides[0, 0], pieces.sides[-1, 1]
-        for side, end, value, wall in zip(
-            ("left", "right"), problem.ends, values, walls, strict=True
-        ):
-            if end != "fixed" and not (is_held(end) and name == "u0"):
+    problem = system.grid.problem
+    grids = {"x": system.grid} | ({"y": system.across.grid} if system.across else {})
+    for name, weight in (("u0", "stiffness"), ("v0", "density")):
+        for v, parts in sampling.data_parts(problem, name).items():
+            yield from _unresolved(name, v, parts)
+            sides = ("left end", "right end") if v == "x" else ("bottom", "top")
+            yield from _at_ends(name, parts, zip(sides, grids[v].problem.ends, walls, strict=True))
+            if name == "u0":
+                for place, size in list(filter(None, (part.largest_jump() for part in parts)))[:1]:
+                    message = (
+                        f"u0 jumps by {size:.3g} at {v} = {place:.6g}, so its true energy is "
+                        "infinite and the run's depends on the mesh; make it continuous"
+                    )
+                    yield Shortfall("u0", 1.0, message)
+                parts = [part.slope for part in parts]
+            if not any(part.rough(grids[v].edges, 1).any() for part in parts):
                 continue
-            if abs(value - wall) > 1e-6 * max(pieces.scale, abs(wall)):
-                wanted = "vanish at the fixed" if end == "fixed" else "match the driven"
-                message = (
-                    f"{name} = {value:g} does not {wanted} {side} end; the jump puts energy into "
-                    "modes that the mesh cannot resolve, so make the data fit the end"
-                )
-                yield Shortfall(f"{name} at the {side} end", 1.0, message)
-    if jump := data["u0"].largest_jump():
-        message = (
-            f"u0 jumps by {jump[1]:.3g} at x = {jump[0]:.6g}, so its true energy is infinite and "
-            "the run's depends on the mesh; make it continuous"
-        )
-        yield Shortfall("u0", 1.0, message)
-    for name, f, weight in (("u0", data["u0"].slope, "stiffness"), ("v0", data["v0"], "density")):
-        if f.rough(grid.edges, 1).any():
-            loss = _loss(f, [f], grid.edges, grid.means(weight))
-            share = loss.lost / (2 * sampling.initial_energy(problem).sum() or 1)
-            yield _narrow(name, loss, grid, share, f"they miss {share:.0%} of the initial energy")
+            if problem.height:
+                share = (loss := _worst(parts, grids[v].edges)).share
+            else:
+                loss = _loss(parts[0], parts, system.grid.edges, system.grid.means(weight))
+                share = loss.lost / (2 * sampling.initial_energy(problem).sum() or 1)
+            effect = f"they miss {share:.0%} of {'its' if problem.height else 'the initial'} energy"
+            yield _narrow(name, loss, grids[v], share, effect, v)
+
+
+def _at_ends(name: str, parts: Sequence[Pieces], ends: Iterable[Any]) -> Iterator[Shortfall]:
+    scale = max(part.scale for part in parts)
+    for i, (side, end, wall) in zip((0, -1), ends, strict=True):
+        value = max((part.sides[i, i] for part in parts), key=abs)
+        held = end == "fixed" or (is_held(end) and name == "u0")
+        if held and abs(value - wall) > 1e-6 * max(scale, abs(wall)):
+            wanted = "vanish at the fixed" if end == "fixed" else "match the driven"
+            message = (
+                f"{name} = {value:g} does not {wanted} {side}; the jump puts energy into modes "
+                "that the mesh cannot resolve, so make the data fit there"
+            )
+            # The energy of a jump in velocity is finite, and finer meshes do converge to it.
+            yield Shortfall(f"{name} at the {side}", 1.0, message, 0.0 if name == "u0" else np.inf)
 
 
 def in_forcing(forcing: Forcing, spell: int) -> Iterator[Shortfall]:
     """Of the source and the driven ends, during one spell.
 
-    A source may be narrow in x or in t, as a point force or a blow, since it is integrated.
-    If it is narrow in both, it makes waves that are shorter than the cells.
+    A source may be narrow in one variable, as a point force or a blow, since it is integrated.
+    If it is narrow in two, it makes waves that are shorter than the cells.
     """
     grid, (start, end) = forcing.system.grid, forcing.span(spell)
 
@@ -166,29 +191,21 @@ def in_forcing(forcing: Forcing, spell: int) -> Iterator[Shortfall]:
     if grid.problem.source == 0:
         return
 
-    def worst(variable: str, edges: Array) -> _Loss:
-        parts = found.along[variable]
-        top = max(part.square for part in parts)  # A slight slice cannot miss much.
-        losses = [
-            replace(loss, total=top, cancelled=loss.cancelled * loss.total / (top or 1))
-            for loss in (_loss(part, [part], edges) for part in parts)
-        ]
-        return max(losses, key=lambda loss: loss.share)
-
-    found = forcing.source(spell)[0]
+    found, across = forcing.source(spell)[0], forcing.system.across
     for variable, parts in found.along.items():
         yield from _unresolved("source", variable, parts)
-    in_x = worst("x", grid.edges)
+    losses = {"x": _worst(found.along["x"], grid.edges)}
+    if across:
+        losses["y"] = _worst(found.along["y"], across.grid.edges)
     steps = (np.arange(min(SPELL, forcing.steps) + 2) + spell * SPELL - 0.5) * forcing.dt
-    in_t, in_steps = worst("t", ticks(in_x.place)), worst("t", np.unique(steps.clip(start, end)))
-    shares = in_x.share, in_t.share
-    share = max(shares) if found.moving else min(shares)
-    if (share := max(share, in_x.cancelled, in_steps.cancelled)) > NOTABLE:
-        places = [f"x = {in_x.place:.4g}"] * bool(in_x.share > NOTABLE)
-        if in_t.share > NOTABLE or not places:
-            places.append(f"t = {in_t.place:.4g}")
+    in_steps = _worst(found.along["t"], np.unique(steps.clip(start, end)))
+    cancelled = max(loss.cancelled for loss in (*losses.values(), in_steps))
+    losses["t"] = in_t = _worst(found.along["t"], ticks(losses["x"].place))
+    shares = sorted(loss.share for loss in losses.values())
+    if (share := max(shares[-1 if found.moving else -2], cancelled)) > NOTABLE:
+        places = [f"{v} = {loss.place:.4g}" for v, loss in losses.items() if loss.share > NOTABLE]
         message = (
-            f"source varies too fast near {' and '.join(places)} for the mesh and the step to "
-            "carry its waves; use more cells and steps"
+            f"source varies too fast near {' and '.join(places) or f't = {in_steps.place:.4g}'} "
+            "for the mesh and the step to carry its waves; use more cells and steps"
         )
         yield Shortfall("source", share, message, in_t.first if in_t.share > NOTABLE else start)

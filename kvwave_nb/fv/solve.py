@@ -1,6 +1,6 @@
 """`solve`: check the request, choose how to advance, and gather the result."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -16,10 +16,19 @@ from .forcing import SPELL, Forcing
 from .run import Run
 from .scheme import STARTS, THETA, Scheme, choose_steps
 from .shortfalls import NOTABLE, Shortfall, in_data, in_forcing, in_material
+from .steppers import direct
+from .steppers.chain import make_chain
 
 MAX_STORED = 250_000_000  #: most numbers in a result (2 GB)
 _AFFORDABLE = 3e10  # nanoseconds of stepping
 _PER_SAMPLE = 16  # numbers held for each sample while a result is gathered
+
+
+class _Default(int):
+    """A count that the caller did not ask for."""
+
+
+_SNAPSHOTS = _Default(101)
 
 
 def solve(
@@ -27,12 +36,13 @@ def solve(
     T: Any,
     *,
     cells: Any = 200,
+    rows: Any = None,
     steps: Any = None,
     dt: Any = None,
     scheme: str = "explicit",
     mesh: str = "cell",
     samples: Any = 10_001,
-    snapshots: Any = 101,
+    snapshots: Any = _SNAPSHOTS,
     method: str = "auto",
     start: str = "auto",
     progress: bool | None = None,
@@ -40,12 +50,14 @@ def solve(
     """Solve M U'' + D U' + K U = F from t = 0 to T.
 
     cells: one count per layer, or one total to share out by travel time.
+    rows: a membrane's cells in y; by default its cells are about square.
     steps, dt: give one or neither (0.9 of the explicit stability limit). A `dt` that does not
         divide T is shortened; see `Run.dt`.
     scheme: "explicit" or "implicit", the paper's two schemes.
     mesh: "cell" (the paper's) or "vertex" (second order).
     samples: when to record the energy: a count, times, or "all". 0 and T are always recorded.
-    snapshots: when to keep the profile, likewise. Times move to the nearest step.
+    snapshots: when to keep the profile, likewise. Times move to the nearest step. By default
+        a large membrane keeps fewer than 101, in 200 MB.
     method: "step", "jump" (powers of the one-step matrix), or "auto" for the cheaper.
     start: the first step: "paper", "damped" (which stiff damping needs), or "auto" for the
         paper's wherever that is harmless.
@@ -56,10 +68,13 @@ def solve(
     method = inputs.choice("method", method, ("auto", "step", "jump"))
     start = inputs.choice("start", start, STARTS)
     problem = frozen(problem, T)
-    system = assemble(problem, cells, mesh=mesh)
+    system = assemble(problem, cells, mesh=mesh, rows=rows)
     steps = choose_steps(system, T, scheme, steps, dt)
     sample_at = _schedule("samples", samples, T, steps, _PER_SAMPLE)
-    snapshot_at = _schedule("snapshots", snapshots, T, steps, len(system.x))
+    size = len(system.x) * len(system.mu2)
+    if snapshots is _SNAPSHOTS and system.across:
+        snapshots = max(2, min(snapshots, MAX_STORED // 10 // size))
+    snapshot_at = _schedule("snapshots", snapshots, T, steps, size)
     discrete, forcing = Scheme(system, T / steps, THETA[scheme]), Forcing(system, T, steps)
     forcing.walls(np.array([steps]))  # Refuse now a drive that ends early.
     said: set[str] = set()
@@ -67,27 +82,15 @@ def solve(
     forcing.on_spell = lambda spell: _warn(in_forcing(forcing, spell), said)
     start, *state = discrete.first_state(forcing, start)
 
-    from .steppers import jumping, stepping
-    from .steppers.chain import make_chain
-
-    chain = make_chain(discrete)
-    obstacle = jumping.obstacle(discrete)
-    if method == "jump" and obstacle:
-        raise inputs.bad("method", method, f'{obstacle}; use method="step"')
-    methods = [method]
-    if method == "auto":
-        step_cost = stepping.cost(chain, steps)
-        methods = ["step"]
-        if not obstacle and jumping.cost(chain, sample_at, snapshot_at) < step_cost:
-            # At the stability limit powers round badly. The balance shows it; then step instead.
-            methods = ["jump", "step"] if step_cost < _AFFORDABLE else ["jump"]
-    for method in methods:
-        advance = jumping.advance if method == "jump" else partial(stepping.advance, forcing)
+    for method, advance in _methods(method, discrete, forcing, sample_at, snapshot_at):  # noqa: B020
         with display.progress_bar(steps, "step", progress) as bar, np.errstate(all="ignore"):
-            records, profiles = advance(discrete, chain, state, sample_at, snapshot_at, bar.update)
+            if not (result := advance(discrete, state, sample_at, snapshot_at, bar.update)):
+                continue
+            records, profiles = result
             run = Run(
                 problem=problem,
                 cells=system.grid.cells,
+                rows=len(system.across.grid.h) if system.across else None,
                 steps=steps,
                 scheme=scheme,
                 mesh=system.mesh,
@@ -96,8 +99,9 @@ def solve(
                 requested_dt=None if dt is None else inputs.positive("dt", dt),
                 t=_times(sample_at, T, steps),
                 x=system.x,
+                y=system.y,
                 snapshot_t=_times(snapshot_at, T, steps),
-                u=profiles,
+                u=system.to_modes(profiles, back=True) if system.across else profiles[:, 0],
                 **_series(records),
             )
             if (imbalance := run.balance_error) <= 1e-8:
@@ -108,6 +112,27 @@ def solve(
             'a step further from the stability limit, or method="step"',
         )
     return run
+
+
+def _methods(
+    method: str, scheme: Scheme, forcing: Forcing, sample_at: Array, snapshot_at: Array
+) -> Iterator[tuple[str, Callable[..., Any]]]:
+    """The ways to advance that are worth trying, in turn."""
+    if method != "jump" and direct.is_short(scheme, forcing.steps):
+        yield "step", partial(direct.advance, forcing)
+    from .steppers import jumping, stepping  # These load numba.
+
+    chain, obstacle = make_chain(scheme), jumping.obstacle(scheme)
+    if method == "jump" and obstacle:
+        raise inputs.bad("method", method, f'{obstacle}; use method="step"')
+    cost = stepping.cost(chain, forcing.steps)
+    cheaper = not obstacle and jumping.cost(chain, sample_at, snapshot_at) < cost
+    if method == "jump" or (method == "auto" and cheaper):
+        yield "jump", partial(jumping.advance, chain)
+        # At the stability limit powers round badly. The balance shows it; then step instead.
+        if method == "jump" or cost * len(scheme.system.mu2) > _AFFORDABLE:
+            return
+    yield "step", partial(stepping.advance, forcing, chain)
 
 
 def _series(records: Array) -> dict[str, Any]:
@@ -163,7 +188,7 @@ def shortfalls(run: Run) -> list[Shortfall]:
 
 def _at_start(scheme: Scheme, forcing: Forcing) -> list[Shortfall]:
     grid, walls = scheme.system.grid, forcing.walls(np.zeros(1))[0]
-    found = [*in_material(grid), *in_data(grid, walls)]
+    found = [*in_material(grid), *in_data(scheme.system, walls)]
     change = scheme.distortion(forcing)
     if not -2 * NOTABLE <= change <= NOTABLE and all(s.share <= NOTABLE for s in found):
         message = (

@@ -31,9 +31,12 @@ def read(
     if re.fullmatch(r"[-+]?(nan|inf|infinity)", text.lower()):
         return number(name, value)
     try:
-        result = formula.calculate(text, dict.fromkeys(variables + "L", 1.0))
+        result = formula.calculate(
+            text, dict.fromkeys(variables + "L" + "H" * ("y" in variables), 1.0)
+        )
     except ValueError as error:
-        raise inputs.bad(name, value, str(error)) from None
+        hint = ". Only the data and the source of a Problem with a height may depend on y"
+        raise inputs.bad(name, value, str(error) + hint * str(error).startswith("'y'")) from None
     return text if formula.variables_of(text) else number(name, float(result))
 
 

@@ -2,12 +2,12 @@
 
 import ast
 import difflib
+import math
 from collections.abc import Callable, Mapping
 from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from .notation import to_python
 
@@ -26,7 +26,7 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     "ln": (np.log, 1),
     "log2": (np.log2, 1),
     "sech": (lambda a: 1 / np.cosh(a), 1),
-    "erf": (special.erf, 1),
+    "erf": (np.vectorize(math.erf, otypes=[float]), 1),
     "mod": (np.mod, 2),
     "heaviside": (lambda a, *at_zero: np.heaviside(a, at_zero[0] if at_zero else 0.5), 1),
     "clip": (np.clip, 3),

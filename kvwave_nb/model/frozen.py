@@ -77,9 +77,11 @@ def frozen(problem: Problem, T: float | None = None) -> Problem:
         return callable(value) and not isinstance(value, _Held | Table)
 
     def watch(name: str, value: Any, **ends: float) -> Any:
-        if isinstance(value, Watched) and T:
+        if not all(ends.values()):
+            return value
+        if isinstance(value, Watched):
             value.check(name)
-        return Watched(name, value, **ends) if is_live(value) and T else value
+        return Watched(name, value, **ends) if is_live(value) else value
 
     layers = list(problem.layers)
     for j, layer in enumerate(layers):
@@ -90,12 +92,13 @@ def frozen(problem: Problem, T: float | None = None) -> Problem:
                 getattr(layer, name), pieces, least if name in ("stiffness", "density") else 0
             )
             layers[j] = replace(layers[j], **{name: copy})
-    changes: dict[str, Any] = {
-        name: Copied(getattr(problem, name), sampling.along(problem, name), -np.inf)
-        for name in ("u0", "v0")
-        if is_live(getattr(problem, name))
-    }
-    changes["source"] = watch("source", problem.source, x=problem.length, t=T or 0)
+    space = {variable: float(cuts[-1]) for variable, cuts in problem.box.items()}
+    changes: dict[str, Any] = {"source": watch("source", problem.source, **space, t=T or 0)}
+    for name in ("u0", "v0"):
+        if problem.height:
+            changes[name] = watch(name, getattr(problem, name), **space)
+        elif is_live(getattr(problem, name)):
+            changes[name] = Copied(getattr(problem, name), sampling.along(problem, name), -np.inf)
     for side, end in zip(("left", "right"), problem.ends, strict=True):
         if isinstance(end, Driven) and (f := watch("Driven f", end.f, t=T or 0)) is not end.f:
             changes[side] = Driven(f)

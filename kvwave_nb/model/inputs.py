@@ -100,10 +100,24 @@ def is_list(value: Any) -> bool:
     return isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
 
 
+def has_decimal_commas(text: str) -> bool:
+    """Whether a list reads like "0,25, 0,5": set apart by spaces, with commas inside the items."""
+    items = re.split(r"[,;]?\s+", text.strip("[]() "))
+    return len(items) > 1 and any(re.fullmatch(r"[-+]?\d+,\d+(e-?\d+)?", item) for item in items)
+
+
+def check_commas(name: str, text: str) -> None:
+    """Refuse such a list."""
+    if has_decimal_commas(text):
+        raise bad(name, text, "write a point for a decimal comma, or a space after every comma")
+
+
 def several(name: str, value: Any, read: Callable[[str, Any], _T]) -> tuple[_T, ...]:
     """A list such as ``(20, 10)``, ``"[20,10]"`` or ``"20 10"``, with each item read in turn."""
     if isinstance(value, str):
         text = tidy(value).strip("[]() ,")
+        if read is not count:
+            check_commas(name, text)
         items = re.split(r"\s*;\s*" if ";" in text else r"\s*,\s*|\s+", text)
     else:
         items = list(value) if is_list(value) else [value]

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import chebyshev, legendre
-from scipy import ndimage, special
+from scipy import sparse
 
 from .._support.types import Array
 
@@ -79,7 +80,7 @@ class Pieces:
     def wavenumbers(self) -> Array:
         """How fast each piece varies: that of a wave, as tall as `scale`, with such a series."""
         n = np.arange(2, self.series.shape[1])
-        sizes = np.abs(self.series[:, 2:]) * special.factorial(n) / (2 * self.scale or 1)
+        sizes = np.abs(self.series[:, 2:]) * np.cumprod(n, dtype=float) / (2 * self.scale or 1)
         return 4 * (sizes ** (1 / n)).max(axis=1, initial=0) / np.diff(self.edges)
 
     def rough(self, edges: Array, radians: float) -> Array:
@@ -189,9 +190,9 @@ def _breaks(pieces: Pieces) -> Array:
     width, inner = np.diff(pieces.edges), pieces.edges[1:-1]
     narrower = np.minimum(width[:-1], width[1:])
     mismatch = np.abs(pieces.jumps) + np.abs(pieces.slope.jumps) * narrower / 100
-    valley = (width[:-1] <= 1.01 * ndimage.minimum_filter1d(width, 9)[:-1]) & (
-        (width[:-1] < ndimage.maximum_filter1d(width, 17)[:-1] / 10)
-        & (width[:-1] < 1e-4 * width.sum())
+    around = sliding_window_view(np.pad(width, 8, "edge"), 17)[:-1]
+    valley = (width[:-1] <= 1.01 * around[:, 4:-4].min(axis=1)) & (
+        (width[:-1] < around.max(axis=1) / 10) & (width[:-1] < 1e-4 * width.sum())
     )
     valley[1:] &= ~valley[:-1]
     valley[:1] = valley[-1:] = False  # The ends are no news.
@@ -206,6 +207,13 @@ class Rule:
     weights: Array
     starts: Array
     rough: Array  #: per interval
+
+    @property
+    def matrix(self) -> sparse.csr_array:
+        """The same means, as a matrix that acts on the values."""
+        return sparse.csr_array(
+            (self.weights, np.arange(len(self.x)), np.append(self.starts, len(self.x)))
+        )
 
     def means(self, values: Array, axis: int = -1) -> Array:
         """Of values at the nodes, along one axis."""

@@ -79,12 +79,15 @@ def resistance(end: End) -> float:
     return end.g if isinstance(end, Dashpot) else 0.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Problem:
     """Layers from left to right, with u = u0 and u_t = v0 at t = 0.
 
     `u0` and `v0` are numbers, or formulas, functions or tables of x; `source` is f, of x and t.
     Each end is "fixed", "free", a `Dashpot` or `Driven`.
+
+    With a `height` H it is a membrane, fixed at y = 0 and y = H. Its data and source then depend
+    on y too, after x.
     """
 
     layers: Sequence[Layer]
@@ -94,19 +97,26 @@ class Problem:
     left: End = "fixed"
     right: End = "fixed"
     source: Field = 0.0
+    height: float | None = None
 
     def __post_init__(self) -> None:
         layers = tuple(self.layers) if inputs.is_list(self.layers) else (self.layers,)
         if not layers or not all(isinstance(layer, Layer) for layer in layers):
             raise inputs.bad("layers", self.layers, "give a list of one or more Layer(...)")
+        _store(self, height=inputs.optional(inputs.positive)("height", self.height))
+        space = "xy" if self.height else "x"
         _store(
             self,
             layers=layers,
-            u0=fields.read("u0", self.u0),
-            v0=fields.read("v0", self.v0),
-            source=fields.read("source", 0.0 if self.source is None else self.source, "xt"),
+            u0=fields.read("u0", self.u0, space),
+            v0=fields.read("v0", self.v0, space),
+            source=fields.read("source", 0.0 if self.source is None else self.source, space + "t"),
         )
         for side in ("left", "right"):
+            if self.height and isinstance(getattr(self, side), Driven):
+                raise ValueError(
+                    f"{side} is a Driven end, which a membrane cannot have; use a source"
+                )
             if not isinstance(end := getattr(self, side), Dashpot | Driven):
                 try:
                     _store(self, **{side: inputs.choice(side, end, ("fixed", "free"))})
@@ -137,16 +147,24 @@ class Problem:
     @property
     def is_floating(self) -> bool:
         """Whether neither end is held, so that the rod can move as a whole."""
-        return not any(map(is_held, self.ends))
+        return not (self.height or any(map(is_held, self.ends)))
 
     @property
     def constants(self) -> dict[str, float]:
         """The lengths that a formula may name."""
-        return {"L": self.length}
+        return {"L": self.length} | ({"H": self.height} if self.height else {})
 
-    def initial(self, name: str, x: Any) -> Array:
-        """The values of "u0" or "v0" at x."""
-        return fields.evaluate(name, getattr(self, name), self.constants, x=x)
+    @property
+    def box(self) -> dict[str, Array]:
+        """The range of x, with the interfaces, and that of a membrane's y."""
+        return {"x": self.interfaces} | ({"y": np.array([0, self.height])} if self.height else {})
+
+    def initial(self, name: str, x: Any, y: Any = None) -> Array:
+        """The values of "u0" or "v0" at x, and on a membrane at y."""
+        if self.height and y is None:
+            raise ValueError(f"{name} of a membrane depends on y too: give both x and y")
+        at = {"x": x, "y": y} if self.height else {"x": x}
+        return fields.evaluate(name, getattr(self, name), self.constants, **at)
 
     def coefficient(self, name: str, layer: int, x: Any) -> Array:
         """The values of one coefficient of one layer at x, checked for their sign."""
@@ -156,6 +174,10 @@ class Problem:
         COEFFICIENTS[name](f"{label} at x = {np.ravel(x)[lowest]:g}", values.flat[lowest])
         return values
 
+    def __repr__(self) -> str:
+        names = ["layers", "u0", "v0", "left", "right", "source"] + ["height"] * bool(self.height)
+        return f"Problem({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
+
     def _repr_html_(self) -> str:
         x = self.interfaces
         rows = [
@@ -163,6 +185,7 @@ class Problem:
             for j, layer in enumerate(self.layers)
         ]
         names = ["u0", "v0", "left", "right"] + ["source"] * (self.source != 0)
+        names += ["height"] * bool(self.height)
         facts = ", ".join(f"{name} = {display.text(getattr(self, name))}" for name in names)
         return display.table(f"Problem: {facts}", rows, header=["x", *COEFFICIENTS])
 

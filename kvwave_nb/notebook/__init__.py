@@ -1,8 +1,15 @@
-"""What surrounds a notebook: its `Page`, its parameters, the catalogue, and running it.
+"""What surrounds a notebook.
+
+    page, context                   `Page`, and how it finds its parameters and its own file
+    parameters, parameter_files     how those are read
+    results, curves                 what it writes
+    catalogue                       the collection
+    runner, comparison, commands    running notebooks, and publishing or checking what they write
 
 Imports `plots`, `paper` and what lies below them. Only `runner` imports papermill.
 """
 
-from .page import RESULTS, Page, read_results, write_results
+from .page import Page
+from .results import RESULTS, Rounding, read_results, write_results
 
-__all__ = ["RESULTS", "Page", "read_results", "write_results"]
+__all__ = ["RESULTS", "Page", "Rounding", "read_results", "write_results"]

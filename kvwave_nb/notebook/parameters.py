@@ -1,18 +1,16 @@
-"""The notebooks' parameters: how each is read, and files that hold them."""
+"""How a notebook's parameters are read: by their name if the collection knows it, else by type."""
 
-import codecs
-import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Mapping
+from contextlib import suppress
 from functools import partial
 from os import PathLike, fspath
-from pathlib import Path
 from typing import Any
 
-import yaml
-
 from .. import paper
-from ..model import inputs
+from ..model import fields, formula, inputs
+from .parameter_files import Quoted, parse_collection
+from .parameter_files import read_file as read_file
 
 
 def _folder(name: str, value: Any) -> str:
@@ -21,7 +19,7 @@ def _folder(name: str, value: Any) -> str:
     return str(value) if isinstance(value, int) else fspath(value)
 
 
-#: A name means the same in every notebook.
+#: A name means the same in every notebook of the collection.
 READERS: dict[str, inputs.Reader] = {
     **paper.READERS,
     **dict.fromkeys(["t_max", "max_frequency", "drive_frequency"], inputs.positive),
@@ -30,6 +28,7 @@ READERS: dict[str, inputs.Reader] = {
     "exponents": partial(inputs.several, read=inputs.non_negative),
     "output_dir": inputs.optional(_folder),
 }
+_FLAGS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
 
 
 def read(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -37,49 +36,80 @@ def read(values: Mapping[str, Any]) -> dict[str, Any]:
     return {name: READERS[name](name, value) for name, value in values.items() if name in READERS}
 
 
-def read_file(path: str | PathLike[str]) -> dict[str, Any]:
-    """The names and raw values in a YAML or JSON file."""
-    label = f"parameter file {fspath(path)}"
-    try:
-        text = _decode(Path(path).read_bytes())
-    except UnicodeError:
-        raise ValueError(f"{label} is not UTF-8 or UTF-16 text: save it as UTF-8") from None
-    try:
-        if Path(path).suffix.lower() == ".json":
-            values = json.loads(text, object_pairs_hook=_unique)
-        else:
-            values = _plain(yaml.compose(text.replace("\t", " "), yaml.BaseLoader))
-    except (ValueError, yaml.YAMLError, RecursionError) as error:
-        comma = "; write a point for a decimal comma" if re.search(r":\s*-?\d+,\d", text) else ""
-        raise ValueError(f"{label}: {' '.join(str(error).split())}{comma}") from None
-    if not isinstance(values, dict):
-        raise ValueError(f"{label} must hold lines such as 'delta: 0.5'")
-    return values
+def clean(
+    values: Mapping[str, Any], defaults: Mapping[str, Any], checked: Container[str]
+) -> dict[str, Any]:
+    """All of a notebook's parameters. Those that differ from their defaults may have come as text.
+
+    Only the `checked` names must mean what they mean in the collection.
+    """
+    result = {}
+    for name, value in values.items():
+        default = defaults.get(name, value)
+        if name in checked:
+            result[name] = READERS[name](name, value)
+            continue
+        result[name] = value if value is default else _like(name, value, default)
+        if name in READERS and not isinstance(result[name], int):
+            with suppress(ValueError):
+                result[name] = READERS[name](name, result[name])
+    return result
 
 
-def _decode(raw: bytes) -> str:
-    """UTF-8, -16 or -32, by the byte-order mark or by where the zero bytes fall."""
-    text = codecs.decode(raw, json.detect_encoding(raw))
-    return text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
+def _like(name: str, value: Any, default: Any) -> Any:
+    """A value with the type that its user meant, to which the default is the best guide."""
+    if isinstance(value, str):
+        value = _from_text(name, value, default)
+    if isinstance(value, dict):
+        guide = default if isinstance(default, dict) else {}
+        return {k: _like(f"{name}[{k!r}]", v, guide.get(k)) for k, v in value.items()}
+    if isinstance(default, list | tuple) and isinstance(value, int | float):
+        value = [value]
+    if isinstance(value, list | tuple):
+        guides = list(default) if isinstance(default, list | tuple) and default else [None]
+        items = [
+            _like(f"{name}[{i}]", v, guides[min(i, len(guides) - 1)]) for i, v in enumerate(value)
+        ]
+        return tuple(items) if isinstance(default, tuple) else items
+    if isinstance(default, bool):
+        if value not in (0, 1, None):
+            raise inputs.bad(name, value, "give true or false")
+        return None if value is None else bool(value)
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        if isinstance(default, str):
+            return str(value)
+        if value != value or (
+            isinstance(default, int) and abs(value) < 1e18 and value == round(value)
+        ):
+            return round(inputs.number(name, value)) if isinstance(value, float) else value
+        return float(value) if isinstance(default, float) else value
+    return value
 
 
-def _plain(node: yaml.Node | None) -> Any:
-    """YAML with every scalar left as text, since YAML's own guesses misread 1e4 and 010."""
-    if isinstance(node, yaml.MappingNode):
-        return _unique((str(key.value), _plain(value)) for key, value in node.value)
-    if isinstance(node, yaml.SequenceNode):
-        if not all(isinstance(item, yaml.ScalarNode) for item in node.value):
-            raise ValueError("a list may hold only numbers")
-        return [item.value for item in node.value]
-    return node and node.value
-
-
-def _unique(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    values: dict[str, Any] = {}
-    for name, value in pairs:
-        if name.strip().isdigit():
-            raise ValueError(f"{name} is not a name")
-        if name.strip() in values:
-            raise ValueError(f"{name} is given twice; keep one")
-        values[name.strip()] = value
-    return values
+def _from_text(name: str, value: str, default: Any) -> Any:
+    text, listed = inputs.tidy(value), isinstance(default, list | tuple | dict)
+    worded = isinstance(default, str)
+    if isinstance(value, Quoted) and (worded or default is None or default is ...):
+        return str(value)
+    if text in ("None", "null", "~") or (not worded and text.lower() in ("", "none", "null")):
+        return None
+    if worded:
+        return str(value)
+    if text.lower() in _FLAGS:
+        return _FLAGS[text.lower()]
+    if listed or re.fullmatch(r"\[.*\]|\{.*\}|\([^()]*,[^()]*\)", text, re.S):
+        if not (listed and all(isinstance(item, int) for item in default)):
+            inputs.check_commas(name, text)
+        return parse_collection(name, text)
+    numeric = isinstance(default, int | float)
+    if re.fullmatch(r"[-+]?\d+", text) and (numeric or not re.match(r"0\d", text)):
+        return int(text)
+    if not numeric:
+        with suppress(ValueError):
+            return text if re.match(r"0\d", text) else inputs.number(name, text)
+        return str(value)
+    if not re.search("[,;]", text) or re.search("[a-z]\\(", text):
+        with suppress(ValueError):  # A formula may stand wherever a number does.
+            result = fields.read(name, text, "xyt")
+            return text if formula.variables_of(text) else result
+    return inputs.number(name, text)

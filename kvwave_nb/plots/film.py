@@ -23,13 +23,21 @@ class Stage:
     def __init__(self, run: Run, size: tuple[float, float] = (6, 2.6)) -> None:
         self.run, self.figure = run, Figure(figsize=size, dpi=100)
         FigureCanvasAgg(self.figure)
-        self.ax = pictures.profile(run, self.figure.add_axes((0.11, 0.2, 0.86, 0.66)))
-        top = 1.1 * np.abs(run.u).max() or 1
-        self.ax.set(ylim=(-top, top), ylabel="$u$")
+        ax = self.figure.add_axes((0.14, 0.2, 0.83 if run.y is None else 0.78, 0.66))
+        top = np.abs(run.u).max(initial=0) or 1
+        if run.y is None:
+            self.ax = pictures.profile(run, ax)
+            self.ax.set(ylim=(-1.1 * top, 1.1 * top), ylabel="$u$")
+        else:
+            self.figure.set_figheight(4)
+            self.ax = pictures.profile(run, ax, vmax=top)
 
     def show(self, j: int) -> list[Any]:
         """Turn to snapshot j."""
-        self.ax.lines[-1].set_ydata(self.run.u[j])
+        if self.run.y is None:
+            self.ax.lines[-1].set_ydata(self.run.u[j])
+        else:
+            self.ax.collections[0].set_array(self.run.u[j])
         self.ax.set_title(f"t = {self.run.snapshot_t[j]:.4g}")
         return []
 
@@ -48,9 +56,16 @@ def animate(run: Run, path: str | PathLike[str] | None = None, *, fps: Any = 20)
     if path is not None and Path(path).suffix.lower() != ".gif":
         raise inputs.bad("path", str(path), "give a name that ends in .gif")
     stage = Stage(run)
-    frames = np.linspace(0, len(run.u) - 1, min(len(run.u), MAX_FRAMES)).round().astype(int)
-    film = _Film(stage.figure, stage.show, frames.tolist(), interval=1000 / fps)
+    count = min(len(run.u), MAX_FRAMES)
+
+    def film(frames: int) -> _Film:
+        shown = np.linspace(0, len(run.u) - 1, frames).round().astype(int)
+        return _Film(stage.figure, stage.show, shown.tolist(), interval=1000 / fps)
+
     if path is not None:
+        # A GIF counts in hundredths of a second, and browsers slow down any frame under two.
+        ticks = max(2, -(-100 // fps))
         with files.replacing(path) as scratch:
-            film.save(scratch, writer=PillowWriter(fps), dpi=100)
-    return film
+            writer = PillowWriter(100 / (ticks + 1e-6))  # type: ignore[arg-type]
+            film(max(1, round(count * 100 / (fps * ticks)))).save(scratch, writer=writer, dpi=100)
+    return film(count)

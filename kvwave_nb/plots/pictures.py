@@ -1,5 +1,6 @@
 """One picture per function. Each draws on `ax`, or on new axes, and returns the axes."""
 
+from itertools import pairwise
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -8,10 +9,12 @@ from matplotlib.axes import Axes
 
 from .._support.types import Array
 from ..analysis.fits import DecayFit, fit_decay
+from ..analysis.law import DecayLaw
 from ..fv.assembly import System
 from ..fv.run import Run, spread
 from ..model import inputs
 from ..model.problem import Problem
+from ..model.sampling import along, in_layer
 
 STYLE = "kvwave_nb.journal"
 SHADE = {"color": "#E69F00", "alpha": 0.2, "linewidth": 0}  #: a viscoelastic region
@@ -27,21 +30,23 @@ def _axes(ax: Axes | None) -> Axes:
     return plt.subplots(figsize=(5.5, 3.4), layout="constrained")[1] if ax is None else ax
 
 
-def _viscous_spans(problem: Problem) -> list[tuple[float, float]]:
+def _spans(problem: Problem, name: str) -> list[tuple[float, float]]:
+    """Where the viscosity, or the friction, is not zero."""
     spans = []
-    for j, edges in enumerate(np.linspace(problem.interfaces[:-1], problem.interfaces[1:], 201).T):
+    for j, (start, end) in enumerate(pairwise(problem.interfaces)):
         try:
-            viscous = problem.coefficient("viscosity", j, (edges[:-1] + edges[1:]) / 2) > 0
+            edges = np.union1d(in_layer(problem, name, j).edges, np.linspace(start, end, 201))
+            damped = problem.coefficient(name, j, (edges[:-1] + edges[1:]) / 2) > 0
         except ValueError:  # a function that was not saved with the run
-            viscous = np.ones(200, dtype=bool)
-        changes = edges[np.diff(viscous, prepend=False, append=False)]
+            edges, damped = np.array([start, end]), np.ones(1, dtype=bool)
+        changes = edges[np.diff(damped, prepend=False, append=False)]
         spans += list(zip(changes[::2], changes[1::2], strict=True))
     return spans
 
 
 def _along_rod(problem: Problem, ax: Axes | None) -> Axes:
     ax = _axes(ax)
-    for span in _viscous_spans(problem):
+    for span in _spans(problem, "viscosity"):
         ax.axvspan(*span, **SHADE)  # type: ignore[arg-type]
     ax.set(xlim=(0, problem.length), xlabel="$x$")
     return ax
@@ -59,12 +64,11 @@ def _shown(run: Run, window: Any = None) -> Array:
 def material(problem: Problem, ax: Axes | None = None) -> Axes:
     """The wave speed along the rod, with the viscoelastic regions shaded."""
     ax = _along_rod(problem, ax)
-    x = np.linspace(problem.interfaces[:-1], problem.interfaces[1:], 41).T
-    k, rho = (
-        np.array([problem.coefficient(name, j, row) for j, row in enumerate(x)])
-        for name in ("stiffness", "density")
-    )
-    speed = np.sqrt(k / rho)
+    parts = [along(problem, name) for name in ("stiffness", "density")]
+    cuts = np.unique(np.concatenate([part.edges for part in parts]))
+    x = np.linspace(cuts[:-1], cuts[1:], 41 if len(cuts) < 50 else 4).T
+    inside = x + (x.mean(axis=1, keepdims=True) - x) * 1e-9  # on this side of each jump
+    speed = np.sqrt(np.maximum(parts[0](inside) / parts[1](inside), 0))
     ax.plot(x.ravel(), speed.ravel(), label="wave speed")
     ax.set(ylim=(0, 1.25 * speed.max()), ylabel=r"wave speed $\sqrt{k/\rho}$")
     return ax
@@ -73,6 +77,12 @@ def material(problem: Problem, ax: Axes | None = None) -> Axes:
 def mesh(system: System, ax: Axes | None = None) -> Axes:
     """The cell edges as ticks, and the unknowns as dots."""
     ax, edges = _along_rod(system.grid.problem, ax), system.grid.edges
+    if system.across:
+        ax.vlines(edges, 0, system.across.grid.edges[-1], "black", linewidth=0.4)
+        ax.hlines(system.across.grid.edges, 0, edges[-1], "black", linewidth=0.4)
+        ax.plot(*map(np.ravel, np.meshgrid(system.x, system.across.x)), ".", label="unknowns")
+        ax.set(ylim=system.across.grid.edges[[0, -1]], ylabel="$y$", aspect="equal")
+        return ax
     ax.axhline(0, color="black", linewidth=0.7)
     ax.plot(edges, 0 * edges, "k|", markersize=13, clip_on=False, label="cell edges")
     ax.plot(system.x, 0 * system.x, "o", markersize=3.5, clip_on=False, label="unknowns")
@@ -87,23 +97,40 @@ def _snapshots(run: Run, least: int) -> None:
 
 
 def profile(run: Run, ax: Axes | None = None, *, t: Any = None, **style: Any) -> Axes:
-    """The snapshot nearest to time t; by default the last."""
+    """The snapshot nearest to time t; by default the last. A membrane's is a picture from above."""
     _snapshots(run, 1)
     j = -1 if t is None else np.abs(run.snapshot_t - inputs.real_array("t", t, run.T)).argmin()
+    if run.y is not None:
+        ax = _field(run, _axes(ax), run.y, run.u[j], **style)
+        for span in _spans(run.problem, "viscosity") + _spans(run.problem, "friction"):
+            ax.axvspan(*span, **SHADE)  # type: ignore[arg-type]
+        ax.set(ylim=(0, run.problem.height), ylabel="$y$", aspect="equal")
+        return ax
     ax = _along_rod(run.problem, ax)
     ax.plot(run.x, run.u[j], **{"label": f"$t = {run.snapshot_t[j]:g}$", **style})
     ax.set_ylabel(f"$u(x, {run.snapshot_t[j]:g})$")
     return ax
 
 
-def space_time(run: Run, ax: Axes | None = None) -> Axes:
-    """All the snapshots as one picture: red is positive, blue negative; lines are interfaces."""
-    _snapshots(run, 2)
-    ax, top = _axes(ax), np.abs(run.u).max() or 1
-    ax.pcolormesh(run.x, run.snapshot_t, run.u, cmap="RdBu_r", vmin=-top, vmax=top, rasterized=True)
+def _field(run: Run, ax: Axes, y: Array, u: Array, colorbar: bool = True, **style: Any) -> Axes:
+    """Red is positive and blue negative; dotted lines are interfaces."""
+    top = style.pop("vmax", None) or np.abs(u).max() or 1
+    look: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -top, "vmax": top, "rasterized": True} | style
+    image = ax.pcolormesh(run.x, y, u, **look)
+    if colorbar:
+        ax.figure.colorbar(image, ax=ax, label="$u$", pad=0.02)
     for x in run.problem.interfaces[1:-1]:
         ax.axvline(x, color="black", linewidth=0.6, linestyle=":")
-    ax.set(xlim=(0, run.problem.length), ylim=run.snapshot_t[[0, -1]], xlabel="$x$", ylabel="$t$")
+    ax.set(xlim=(0, run.problem.length), xlabel="$x$")
+    return ax
+
+
+def space_time(run: Run, ax: Axes | None = None) -> Axes:
+    """All the snapshots as one picture; for a membrane, those of its middle row."""
+    _snapshots(run, 2)
+    u = run.u if run.y is None else run.u[:, len(run.y) // 2]
+    ax = _field(run, _axes(ax), run.snapshot_t, u)
+    ax.set(ylim=run.snapshot_t[[0, -1]], ylabel="$t$")
     return ax
 
 
@@ -145,19 +172,41 @@ def decay(
     name = name.replace("e-0", r"\times 10^{-") + "}" if "e-0" in name else name
     ax.plot(x[[0, -1]], line[[0, -1]], "--", color="C1", label=f"fit, ${name}$")
     ax.set(xlabel="$t$" if exponential else r"$\ln t$", ylabel=r"$-\ln E(t)$", xmargin=0)
-    ax.legend(loc="lower right")
+    ax.legend(loc="upper left", handlelength=1.5)  # The window is at the right.
     return ax
 
 
-def spectrum(values: Array, ax: Axes | None = None, **style: Any) -> Axes:
+def spectrum(values: Array, ax: Axes | None = None, *, floor: float = 1e-12, **style: Any) -> Axes:
     """Damping against frequency, on logarithmic axes: the lowest points decay most slowly.
 
-    Eigenvalues that do not oscillate, or do not decay, cannot be shown.
+    Eigenvalues that do not oscillate, or whose damping is under `floor` of their size, are
+    left out.
     """
     ax, values = _axes(ax), np.asarray(values)
-    values = values[(values.imag > 0) & (values.real < -1e-12 * np.abs(values))]
+    values = values[(values.imag > 0) & (values.real < -floor * np.abs(values))]
     ax.plot(values.imag, -values.real, **{"marker": "o", "linestyle": "", "markersize": 3, **style})
     ax.set(xlabel=r"frequency $\mathrm{Im}\,\lambda$", ylabel=r"damping $-\mathrm{Re}\,\lambda$")
     if len(values):
         ax.set(xscale="log", yscale="log")
+    return ax
+
+
+def resolvent(frequency: Array, norms: Array, ax: Axes | None = None, **style: Any) -> Axes:
+    """The values of `resolvent_norm` against frequency, on logarithmic axes."""
+    ax = _axes(ax)
+    ax.loglog(frequency, norms, **{"label": "resolvent norm", "linewidth": 1, **style})
+    ax.set(xlabel=r"frequency $\omega$", ylabel=r"$\|(i\omega - A)^{-1}\|$")
+    return ax
+
+
+def law(law: DecayLaw, ax: Axes | None = None, **style: Any) -> Axes:
+    """The evidence for a `decay_law`: its least damped modes, and the line that the law gives."""
+    names = {"polynomial": f"$t^{{-{law.power:.3g}}}$", "exponential": f"$e^{{-{law.rate:.3g} t}}$"}
+    ax = spectrum(law.branch, ax, floor=0, **{"label": names.get(law.kind, law.kind), **style})
+    look: dict[str, Any] = {"color": ax.lines[-1].get_color(), "linewidth": 0.8, "label": "_law"}
+    if law.kind == "polynomial":
+        top, frequency = law.branch[-1], law.branch.imag[[0, -1]]
+        ax.plot(frequency, -top.real * (frequency / top.imag) ** (-2 / law.power), **look)
+    elif law.kind == "exponential" and np.isfinite(law.rate):
+        ax.axhline(law.rate / 2, linestyle="--", **look)
     return ax

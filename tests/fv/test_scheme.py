@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import kvwave_nb as kv
 
-pytestmark = coarse
+pytestmark = [coarse, pytest.mark.usefixtures("both_loops")]
 unforced = problems(passive_ends, sources=[0])
 
 

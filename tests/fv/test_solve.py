@@ -99,16 +99,16 @@ def test_memory_does_not_grow_with_steps():
         tracemalloc.stop()
         return result
 
-    peak(100)
-    assert peak(2_000_000) < 2 * peak(100)
+    peak(2000)
+    assert peak(2_000_000) < 2 * peak(2000)
 
 
 def test_progress_bar(capsys):
     kv.solve(rod(), 1, steps=500, **PAPER)
     assert not capsys.readouterr().err
     for method in ("step", "jump"):
-        kv.solve(rod(), 1, steps=500, progress=True, method=method, **PAPER)
-        assert "500/500" in capsys.readouterr().err
+        kv.solve(rod(), 1, steps=2000, progress=True, method=method, **PAPER)
+        assert "2000/2000" in capsys.readouterr().err
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
@@ -132,6 +132,6 @@ def test_runs_with_nowhere_to_cache():
     code = (
         "import numba.core.caching as c; c.CacheImpl._locator_classes = []\n"
         "import kvwave_nb as kv\n"
-        "print(kv.solve(kv.Problem([kv.Layer(1)], 'x * (1 - x)'), 1).energy[-1])"
+        "print(kv.solve(kv.Problem([kv.Layer(1)], 'x * (1 - x)'), 9).energy[-1])"
     )
     assert float(python(code)) == pytest.approx(1 / 6, rel=1e-3)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
 from ..._support.types import Array
 from ...model.pieces import Pieces
@@ -101,12 +101,13 @@ class Galerkin:
         if level not in self._levels:
             rod, radians = self.rod, elements.RADIANS * SIZES[level]
 
-            def excess(log: float) -> float:
-                """Beyond the radians that the level may spend, on top of those at rest."""
-                spent = elements.phases(rod, 1j * np.exp(log)).sum()
-                return spent - radians - rod.mu * np.ptp(rod.interfaces)
-
-            frequency = np.exp(optimize.brentq(excess, -200, 200, xtol=1e-3))
+            radians += rod.mu * np.ptp(rod.interfaces)
+            low, high = -100.0, 100.0  # Bisect for the frequency at which those are spent.
+            while high - low > 0.01:
+                middle = (low + high) / 2
+                over = elements.phases(rod, 1j * np.exp(middle)).sum() > radians
+                low, high = (low, middle) if over else (middle, high)
+            frequency = np.exp(low)
             data, tolerance = (self.u0.slope, self.v0), 1e-6 * 0.15**level
             basis = elements.fit(rod, 1j * frequency, 8 + level, tolerance, MAX_SIZE, data)
             self._levels[level] = Evolution(basis, frequency, self.u0) if basis else None

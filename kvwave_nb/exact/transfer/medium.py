@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._support.types import Array
 from ...model.problem import COEFFICIENTS, End, Problem, resistance
-from ..rod import NotCovered, check_unforced, variable_coefficient
+from ..rod import NotCovered, check_rod, variable_coefficient
 
 
 class Slab(NamedTuple):
@@ -57,7 +57,7 @@ class Medium:
     @classmethod
     def of(cls, problem: Problem) -> "Medium":
         """The medium of a problem, or `NotCovered`."""
-        check_unforced(problem)
+        check_rod(problem)
         if name := variable_coefficient(problem):
             raise NotCovered(
                 f"{name} is variable, and this needs constant layers; use eigenvalues, "

@@ -139,13 +139,13 @@ def columns(rod: Rod, bottom: float, top: float) -> Iterator[tuple[Array, float,
     spacing = min(np.pi / rod.travel, top)
     margin = min(0.0137 * spacing, 0.0137 * (top - bottom)) + 1e-12 * top
     low, high = strip(bottom - margin, top + margin, spacing)
-    shot = None
+    shot, span = None, np.sqrt(top**2 - bottom**2) if rod.mu else top - bottom
     while True:
         left = low[0].real
         if shot is None or left < -0.02 * top:
             shot = Shot.fitted(rod, np.array([1j * bottom, 1j * top, left + 1j * top]))
         # Far to the left, the steps' own faint echoes can swamp the function.
-        shot.work, shot.budget = 0, len(shot.h) * (3000 + 300 * (top - bottom) / spacing)
+        shot.work, shot.budget = 0, len(shot.h) * (3000 + 300 * span / spacing)
         with np.errstate(all="ignore"):
             values = zeros(shot, low, high)
             values = values[-values.real < 1.001 * values.imag]

@@ -1,4 +1,9 @@
-"""Two ways to advance one scheme: `stepping`, by a compiled loop, and `jumping`, by matrix powers.
+"""Ways to advance one scheme. Start with `direct`, which has it all in a few lines of NumPy.
+
+    direct     short runs
+    stepping   long runs, by a compiled loop
+    jumping    very long runs on small meshes, by matrix powers
+    modes      a membrane's transverse modes, side by side
 
     chain      the coefficients of a step, laid out for the loop
     stencil    the step where nothing damps

@@ -28,6 +28,7 @@ class Chain(NamedTuple):
     volume: Array
     m: Array  #: mass / dt^2
     g: Array  #: friction / dt
+    s: Array  #: the spring that ties a node of a transverse mode to rest
     k: Array  #: stiffness
     d: Array  #: viscosity / dt
     pivot: Array  #: 1 / pivots of A
@@ -36,17 +37,25 @@ class Chain(NamedTuple):
 
 
 def aligned(values: Array) -> Array:
-    """A copy whose entry 1, the first unknown, starts a cache line."""
-    room = np.zeros(len(values) + LINE)
-    copy = room[-(room.ctypes.data // 8 + 1) % LINE :][: len(values)]
-    copy[:] = values
-    return copy
+    """A copy in which entry 1 of each row, the first unknown, starts a cache line."""
+    *rows, n = values.shape
+    width = n + -n % LINE
+    room = np.zeros(values.size // n * width + LINE)
+    copy = room[-(room.ctypes.data // 8 + 1) % LINE :][: len(room) - LINE].reshape(*rows, width)
+    copy[..., :n] = values
+    return copy[..., :n]
 
 
 def make_chain(scheme: Scheme) -> Chain:
     """Scale the coefficients by dt, and find where a step needs a solve."""
     system, dt = scheme.system, scheme.dt
-    scaled = system.mass / dt**2, system.friction / dt, system.stiffness, system.viscosity / dt
+    scaled = (
+        system.mass / dt**2,
+        system.friction / dt,
+        0 * system.mass,
+        system.stiffness,
+        system.viscosity / dt,
+    )
     arrays = map(aligned, (system.volume, *scaled, *np.zeros((3, len(system.mass)))))
     stretches = _stretches(scheme)
     return Chain(
@@ -54,12 +63,26 @@ def make_chain(scheme: Scheme) -> Chain:
     )
 
 
+def of_mode(chain: Chain, scheme: Scheme, mode: int) -> Chain:
+    """The same layout, with the coefficients of one transverse mode and room for its factors."""
+    system = scheme.system
+    if not system.across:
+        return chain
+    n = len(system.mass)
+    g, s, pivot, below, above = aligned(np.zeros((5, n)))
+    g[:] = (system.friction + system.mu2[mode] * system.shear) / scheme.dt
+    s[:] = system.mu2[mode] * system.spring
+    return chain._replace(g=g, s=s, pivot=pivot, below=below, above=above)
+
+
 def _stretches(scheme: Scheme) -> Array:
     """Split the unknowns into runs that each take one kind of update."""
     system = scheme.system
     k, d, m = system.stiffness, system.viscosity, system.mass
-    kind = np.where((k[:-1] == k[1:]) & (m[1:-1] == m[:-2]), UNIFORM, VARYING)
-    kind[d[:-1] + d[1:] + system.friction[1:-1] > 0] = COUPLED
+    own = np.array([system.friction, system.spring, system.shear][: 3 if system.across else 1])
+    same = (k[:-1] == k[1:]) & (own[:, 1:-1] == own[:, :-2]).all(axis=0)
+    kind = np.where(same & (m[1:-1] == m[:-2]), UNIFORM, VARYING)
+    kind[d[:-1] + d[1:] + own[::2, 1:-1].sum(axis=0) > 0] = COUPLED
     if scheme.theta > 0 or system.grid.problem.is_forced:
         kind[:] = COUPLED
 
@@ -72,8 +95,7 @@ def _stretches(scheme: Scheme) -> Array:
             kind[start : stop if stop - start < _LONG else start + -start % LINE] = VARYING
         elif kind[start] == COUPLED and stop - start >= _LONG:
             kind[start - start % LINE : start] = COUPLED
-    g = system.friction[1:-1]
-    alike = (k[:-1] == k[1:]) & (d[:-1] == d[1:]) & (g == np.roll(g, 1))
+    alike = same & (d[:-1] == d[1:])
     rows = [
         (a + 1, b + 1, kind[a], *(_core(alike, a, b) if kind[a] == COUPLED else (0, 0)))
         for a, b in pairwise(cuts())

@@ -35,7 +35,9 @@ def compiled(*fastmath: str, entry: bool = False) -> Callable[[Kernel], Kernel]:
     def decorate(function: Kernel) -> Kernel:
         options = {"fastmath": {"contract", *fastmath}, "error_model": "numpy", "nogil": True}
         # No kernel allocates. Counting references to arrays would triple the time on a small mesh.
-        options |= _offered(_nrt=False, forceinline=not entry, no_cfunc_wrapper=True)
+        options |= _offered(
+            _nrt=False, forceinline=not entry, no_cfunc_wrapper=True, no_cpython_wrapper=not entry
+        )
         function.__qualname__ += f"_{_STAMP:x}"
         try:
             return numba.njit(cache=entry, **options)(function)  # type: ignore

@@ -15,7 +15,8 @@ from numba.extending import overload
 from ..._support.types import Array
 from .chain import Chain
 from .compiler import ONE, TWO, Index, compiled
-from .ledger import DISSIPATED, WORK, book_walls
+from .ledger import book_walls
+from .modes import DISSIPATED, WORK
 
 Weight = Array | float
 
@@ -28,7 +29,7 @@ def factorise(chain: Chain, c: Array) -> None:
         middle = (start + stop) // 2
         for row in range(stop - start):
             i = start + row if start + row < middle else stop - 1 - (start + row - middle)
-            diagonal = chain.m[i] + chain.g[i] / 2 + c[i - 1] + c[i]
+            diagonal = chain.m[i] + chain.g[i] / 2 + chain.theta * chain.s[i] + c[i - 1] + c[i]
             if i <= middle:
                 diagonal -= c[i - 1] * chain.above[i - 1]
             if i >= middle:
@@ -50,14 +51,14 @@ def _compile_at(weight: Any, i: Any) -> Callable[..., Any]:
 
 @compiled()
 def _residual(
-    u: Array, w: Array, z: Array, k: Weight, d: Weight, g: Weight, pivot: Array,
+    u: Array, w: Array, z: Array, k: Weight, d: Weight, g: Weight, s: Weight, pivot: Array,
     start: Index, stop: Index, floor: float,
 ) -> None:  # fmt: skip
     """z = -(K U + D W / dt) / pivots."""
     for i in range(start, stop):
         right = _at(k, i) * (u[i + ONE] - u[i]) + _at(d, i) * (w[i + ONE] - w[i])
         left = _at(k, i - ONE) * (u[i] - u[i - ONE]) + _at(d, i - ONE) * (w[i] - w[i - ONE])
-        z[i] = pivot[i] * (right - left - _at(g, i) * w[i]) + floor
+        z[i] = pivot[i] * (right - left - _at(g, i) * w[i] - _at(s, i) * u[i]) + floor
 
 
 @compiled()
@@ -115,16 +116,16 @@ def _accept(
 
 @compiled()
 def damped(
-    chain: Chain, u: Array, w: Array, ahead: Array, z: Array, s: Index, start: Index, stop: Index,
+    chain: Chain, u: Array, w: Array, ahead: Array, z: Array, n: Index, start: Index, stop: Index,
     floor: float, unit: float, loads: Array, row: int, driven: bool, ledger: Array,
 ) -> None:  # fmt: skip
-    """The whole step on stretch s, with its entries in the ledger."""
-    k, d, g, pivot = chain.k, chain.d, chain.g, chain.pivot
-    low, high = chain.stretches[s, 3], chain.stretches[s, 4]
-    _residual(u, w, z, k, d, g, pivot, start, low, floor)
+    """The whole step on stretch n, with its entries in the ledger."""
+    k, d, g, s, pivot = chain.k, chain.d, chain.g, chain.s, chain.pivot
+    low, high = chain.stretches[n, 3], chain.stretches[n, 4]
+    _residual(u, w, z, k, d, g, s, pivot, start, low, floor)
     if low < stop:  # In the core, numbers in place of arrays spare the cache.
-        _residual(u, w, z, k[low], d[low], g[low], pivot, low, high, floor)
-        _residual(u, w, z, k, d, g, pivot, high, stop, floor)
+        _residual(u, w, z, k[low], d[low], g[low], s[low], pivot, low, high, floor)
+        _residual(u, w, z, k, d, g, s, pivot, high, stop, floor)
     if len(loads):
         for i in range(start, stop):
             z[i] += pivot[i] * loads[row, i]

@@ -18,8 +18,8 @@ import numpy as np
 from ..._support.types import Array
 from ..scheme import Scheme
 from . import ledger
-from .chain import Chain
-from .ledger import DISSIPATED
+from .chain import Chain, of_mode
+from .modes import DISSIPATED, Progress, total
 
 MAX_UNKNOWNS = 800  # The powers then take at most about 2 GB.
 _LANES = 512
@@ -56,28 +56,40 @@ def cost(chain: Chain, sample_at: Array, snapshot_at: Array) -> float:
 
 
 def advance(
-    scheme: Scheme,
-    chain: Chain,
-    first_state: list[Array],
-    sample_at: Array,
-    snapshot_at: Array,
-    tick: Callable[[int], None],
-) -> tuple[Array, Array]:
+    layout: Chain, scheme: Scheme, first_state: list[Array],
+    sample_at: Array, snapshot_at: Array, tick: Callable[[int], None],
+) -> tuple[Array, Array]:  # fmt: skip
     """As `stepping.advance`."""
+    starts = np.hstack(first_state)
+    profiles = np.zeros((len(snapshot_at), len(starts), len(scheme.system.x)))
+    modes = np.flatnonzero(starts.any(axis=1) | (np.arange(len(starts)) == 0))
+    report, records = Progress(tick, 1), list[Array]()
+    for mode in modes.tolist():  # The matrix products themselves use all the cores.
+        own, profiles[:, mode] = _advance_mode(
+            of_mode(layout, scheme, mode), scheme.matrices(mode), starts[mode],
+            sample_at, snapshot_at, lambda steps: report(steps / len(modes)),
+        )  # fmt: skip
+        records = [total(np.array([*records, own]))] if records else [own]
+    return records[0], profiles
+
+
+def _advance_mode(
+    chain: Chain, matrices: tuple[Array, Array], start: Array,
+    sample_at: Array, snapshot_at: Array, tick: Callable[[int], None],
+) -> tuple[Array, Array]:  # fmt: skip
     stops = np.sort(np.concatenate([sample_at, snapshot_at]))
     stops = stops[np.diff(stops, prepend=-1) > 0]
     sample_row, snapshot_row = np.full((2, len(stops)), -1)
     sample_row[np.searchsorted(stops, sample_at)] = np.arange(len(sample_at))
     snapshot_row[np.searchsorted(stops, snapshot_at)] = np.arange(len(snapshot_at))
     gaps = np.diff(stops, append=stops[-1])
-    ladder = _ladder(scheme, int(stops[-1]), gaps[:-1])
+    ladder = _ladder(matrices, int(stops[-1]), gaps[:-1])
 
     records = np.zeros((len(sample_at), 6))
-    profiles = np.zeros((len(snapshot_at), len(scheme.system.x)))
+    profiles = np.zeros((len(snapshot_at), len(chain.m) - 2))
     losses = np.zeros(len(stops) + 1)
     length = -(-len(stops) // _LANES)
     at = np.arange(0, len(stops), length)
-    start = np.concatenate(first_state)
     exponent = math.frexp(np.abs(start).max())[1]
     states = np.tile(np.ldexp(start, -exponent), (len(at), 1))
     exponents = np.full(len(at), float(exponent))
@@ -101,12 +113,12 @@ def _usual(gaps: Array) -> int:
     return middle - int(np.sum(gaps == middle - 1) > np.sum(gaps == middle + 1))
 
 
-def _ladder(scheme: Scheme, steps: int, gaps: Array) -> list[Jump]:
+def _ladder(matrices: tuple[Array, Array], steps: int, gaps: Array) -> list[Jump]:
     """Jumps of every power of two and of the usual gap, longest first."""
-    n = len(scheme.system.x)
+    n = len(matrices[0]) // 2
     inside = np.r_[1 : n + 1, n + 3 : 2 * n + 3]  # The walls stay at zero.
     P, Q = np.zeros((2, 2 * n + 4, 2 * n + 4))
-    P[np.ix_(inside, inside)], Q[np.ix_(inside, inside)] = scheme.matrices()
+    P[np.ix_(inside, inside)], Q[np.ix_(inside, inside)] = matrices
     ladder = [_jump(1, P.T.copy(), 0.0, Q)]
     usual, longest = _usual(gaps), gaps.max()
     while 2 * (last := ladder[-1]).length <= steps:

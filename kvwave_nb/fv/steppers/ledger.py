@@ -17,12 +17,11 @@ import numpy as np
 from ..._support.types import Array
 from .chain import Chain
 from .compiler import ONE, compiled
+from .modes import DISSIPATED, ENERGY, EXPONENT, H1, L2, WORK
 
 FLOOR = 2.0**-400
 
-#: Columns of a record: the energy is ENERGY * 4**EXPONENT; the rest are true values.
-ENERGY, EXPONENT, DISSIPATED, WORK, L2, H1 = range(6)
-#: The ledger holds running totals in the same places, and the rod's rigid shift in this one.
+#: The ledger holds running totals in the places of a record, and the rod's rigid shift in this one.
 SHIFT = 0
 
 
@@ -99,6 +98,10 @@ def measure(chain: Chain, u: Array, w: Array, exponent: float, shift: float, out
         energy += m[i] * w[i] ** 2 + k[i] * (du * (du + dw) + theta * dw * dw)
         l2 += volume[i] * (inner * u[i] + shift) ** 2
         h1 += k[i] * du * du
+    if chain.s[1]:
+        for i in range(np.uint64(len(k))):
+            energy += chain.s[i] * (u[i] * (u[i] + w[i]) + theta * w[i] ** 2)
+            h1 += chain.s[i] * u[i] ** 2
     out[ENERGY], out[EXPONENT] = energy / 2, exponent
     out[L2], out[H1] = outer * math.sqrt(l2), unit * math.sqrt(h1)
 

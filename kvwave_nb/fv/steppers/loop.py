@@ -7,17 +7,15 @@ from .chain import BATCH, LINE, UNIFORM, VARYING, Chain
 from .compiler import Index, compiled
 from .damper import damped
 from .ledger import (
-    DISSIPATED,
-    EXPONENT,
     FLOOR,
     SHIFT,
-    WORK,
     magnitude,
     measure,
     power_of_two,
     recentre,
     rescale,
 )
+from .modes import DISSIPATED, EXPONENT, WORK
 from .stencil import uniform, varying
 
 RESCALE_EVERY = 64
@@ -42,9 +40,18 @@ def _step(
         if start >= stop:
             continue
         if kind == UNIFORM:
-            uniform(u, w, ahead, k[start] * pivot[start], start, stop, floor)
+            uniform(
+                u,
+                w,
+                ahead,
+                k[start] * pivot[start],
+                chain.s[start] * pivot[start],
+                start,
+                stop,
+                floor,
+            )
         elif kind == VARYING:
-            varying(u, w, ahead, k, pivot, start, stop, floor)
+            varying(u, w, ahead, k, chain.s, pivot, start, stop, floor)
         else:
             damped(chain, u, w, ahead, z, s, start, stop, floor, unit, loads, row, driven, ledger)
 

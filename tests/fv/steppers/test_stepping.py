@@ -8,6 +8,11 @@ import kvwave_nb as kv
 pytestmark = coarse
 
 
+@pytest.fixture(autouse=True)
+def _compiled(monkeypatch):
+    monkeypatch.setattr("kvwave_nb.fv.steppers.direct.MAX_STEPS", 0)
+
+
 def check_against_a_sparse_loop(problem, cells, theta=0.0, mesh="cell"):
     """Tiles take many steps at a time; this loop takes one."""
     system, steps = kv.assemble(problem, cells, mesh=mesh), 203

@@ -1,7 +1,10 @@
-"""Sliders over the paper's three-layer problem, for JupyterLab."""
+"""The explorer's controls, and the set-up that they describe."""
 
 import io
+import threading
+import time
 import warnings
+from concurrent.futures import Future, ThreadPoolExecutor
 from html import escape
 from typing import Any
 
@@ -10,81 +13,62 @@ import numpy as np
 from matplotlib import pyplot, style
 from matplotlib.figure import Figure
 
-from . import plots
-from ._support.display import in_live_notebook
-from .analysis.fits import fit_decay
-from .exact.spectrum import eigenvalues
-from .exact.transfer.medium import Medium
-from .fv.run import Run
-from .fv.scheme import scheme_eigenvalues
-from .paper import CASES, Setup
-from .plots.film import Stage
+from .. import plots
+from .._support.display import in_live_notebook
+from ..fv.run import Run
+from ..model import inputs
+from ..model.problem import Layer, Problem
+from ..paper import CASES, OWN_MESH, Setup
+from ..plots.film import Stage
+from .views import FRAMES, MESH_SPECTRUM, TOO_LARGE, draw, draw_truth, find_truth
 
 # Typesetting every tick as mathematics would double the time of a redraw.
 _STYLE: Any = [plots.STYLE, {"axes.formatter.use_mathtext": False}]
-_SIZE = (9.4, 5.4)
+_SIZE, _HALF = (9.4, 5.4), (4.6, 2.4)
 _ROUND = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 7.5, 9)  # a logarithmic slider's stops in each decade
-_FRAMES = 121
-_CROSSINGS = 4  # of the rod, in the space-time picture and the film
-_MESH_SPECTRUM = 130  # most cells for which it is drawn: its cost grows with their cube
+_PAUSE = 0.3  # seconds for which the sliders must rest before the exact energy is worked out
 
 
-def script(setup: Setup, *, mesh: str = "cell") -> str:
+class _AtWall(Setup):
+    """A set-up whose damper may touch a wall, as the paper's may not."""
+
+    def __post_init__(self) -> None:
+        if self.alpha >= self.beta:
+            raise inputs.bad("alpha", self.alpha, f"it must be less than beta = {self.beta:g}")
+
+    @property
+    def problem(self) -> Problem:
+        widths = np.diff([0, self.alpha, self.beta, self.L])
+        layers = zip(widths, (self.c1_sq, self.c2_sq, self.c3_sq), (0, self.delta, 0), strict=True)
+        return Problem([Layer(*layer) for layer in layers if layer[0] > 0], self.u0, self.v0)
+
+
+def _pulse(setup: Setup) -> dict[str, str]:
+    """A bump that fills the wider elastic layer and runs toward the damper."""
+    sides = [(0.0, setup.alpha, setup.c1_sq**0.5), (setup.beta, setup.L, -(setup.c3_sq**0.5))]
+    start, end, speed = max(sides, key=lambda side: round(side[1] - side[0], 9))
+    if start == end:  # There is no elastic layer.
+        start, end, speed = 0.0, setup.L / 3, setup.c2_sq**0.5
+    inside, k = f"({start:.12g} < x < {end:.12g})", np.pi / (end - start)
+    angle = f"pi * (x - {start:.12g}) / {end - start:.12g}"
+    return {
+        "u0": f"{inside} * sin({angle})^4",
+        "v0": f"{-4 * k * speed:.6g} * {inside} * sin({angle})^3 * cos({angle})",
+    }
+
+
+def script(setup: Setup, *, mesh: str = OWN_MESH) -> str:
     """The Python that reproduces a state of the explorer."""
-    full, problem = setup.resolved(mesh=mesh), setup.problem
-    layers = "".join(
-        f"        kv.Layer({layer.width:.12g}, stiffness={layer.stiffness!r}"
-        + (f", viscosity={layer.viscosity!r}),\n" if layer.viscosity else "),\n")
-        for layer in problem.layers
-    )
     return (
-        f"import kvwave_nb as kv\n\nproblem = kv.Problem(\n    [\n{layers}    ],\n"
-        f"    u0={problem.u0!r},\n    v0={problem.v0!r},\n)\n"
-        f"run = kv.solve(problem, T={full.T!r}, cells={full.cells}, steps={full.steps},\n"
-        f"               scheme={full.scheme!r}, mesh={mesh!r}, samples=1001)\n"
-        "fit = kv.fit_decay(run)\n"
+        setup.on(mesh).script().removesuffix(")\n") + ", samples=1001)\nfit = kv.fit_decay(run)\n"
     )
 
 
-def _draw(setup: Setup, mesh: str, figure: Figure) -> Run:
-    """Draw the material, the waves, the decay and the spectrum. Returns the run of the waves."""
-    run = setup.solve(mesh=mesh, samples=1001, snapshots=0, progress=False)
-    travel = Medium.of(run.problem).travel
-    opening = setup.but(T=min(setup.T, _CROSSINGS * travel), steps=None)
-    waves = opening.solve(mesh=mesh, samples=2, snapshots=_FRAMES, progress=False)
-    fit = fit_decay(run)
-
-    margins = {"left": 0.07, "right": 0.98, "bottom": 0.09, "top": 0.95, "hspace": 0.42}
-    axes = figure.subplots(2, 2, gridspec_kw=margins).ravel()
-    plots.material(run.problem, axes[0])
-    plots.space_time(waves, axes[1])
-    plots.decay(run, axes[2], fit=fit)
-    top = min(np.pi / run.dt, 400 / travel)
-    plots.spectrum(eigenvalues(run.problem, top), axes[3], color="k", label="exact")
-    if sum(run.cells) <= _MESH_SPECTRUM:
-        values = scheme_eigenvalues(
-            run.problem, cells=run.cells, dt=run.dt, scheme=run.scheme, mesh=mesh
-        )
-        plots.spectrum(values, axes[3], marker="x", markersize=4, label="scheme")
-    axes[3].legend(loc="upper left")
-    axes[3].minorticks_off()
-    for axis in (axes[3].xaxis, axes[3].yaxis):
-        axis.set_major_formatter("{x:g}")
-    titles = [
-        "(a) Material",
-        "(b) The first waves",
-        f"(c) Energy; best law: {fit.best}",
-        "(d) Spectrum",
-    ]
-    for ax, title in zip(axes, titles, strict=True):
-        ax.set_title(title, y=1)  # A given y spares matplotlib a search.
-    return waves
-
-
-def still(setup: Setup, *, mesh: str = "cell") -> Figure:
+def still(setup: Setup, *, mesh: str = OWN_MESH) -> Figure:
     """The explorer's picture of one state, as an ordinary figure."""
-    figure = pyplot.figure(figsize=_SIZE)
-    _draw(setup, mesh, figure)
+    figure, axes = pyplot.subplot_mosaic("ab;cd;ee", figsize=(_SIZE[0], 7.6), layout="constrained")
+    run, _ = draw(setup.on(mesh), list(axes.values()))
+    draw_truth(run, *find_truth(run), axes["e"])
     return figure
 
 
@@ -108,6 +92,10 @@ class Explorer:
     def __init__(self, setup: Setup) -> None:
         self._base, self._loading = setup, False
         self._stage: Stage | None = None
+        # The exact energy is worked out behind the scenes. matplotlib takes one thread at a time.
+        self._worker, self._drawing = ThreadPoolExecutor(1), threading.RLock()
+        self._run: Run | None = None
+        self.pending: Future[None] | None = None  #: that work, for the latest state
         slow: dict[str, Any] = {"continuous_update": False}
 
         def logarithmic(name: str, low: int, high: int, *more: float) -> Any:
@@ -131,11 +119,13 @@ class Explorer:
             "delta": logarithmic("viscosity δ", -2, 2, 0.0),
             "interfaces": widgets.FloatRangeSlider(step=0.05, description="α, β", **slow),
             "T": logarithmic("T", 0, 5),
+            "data": widgets.Dropdown(options=["given", "travelling pulse"], description="data"),
         }
         self.message, self.code = widgets.HTML(), widgets.HTML()
         self.picture, self.film = widgets.Image(format="png"), widgets.Image(format="png")
-        self.frame = widgets.IntSlider(max=_FRAMES - 1, description="frame", readout=False)
-        play = widgets.Play(max=_FRAMES - 1, interval=100)
+        self.trust, self.exact = widgets.HTML(), widgets.Image(format="png")
+        self.frame = widgets.IntSlider(max=FRAMES - 1, description="frame", readout=False)
+        play = widgets.Play(max=FRAMES - 1, interval=100)
         widgets.jslink((play, "value"), (self.frame, "value"))
         grid = widgets.Layout(grid_template_columns="repeat(3, 310px)")
         self.widget = widgets.VBox(
@@ -144,7 +134,8 @@ class Explorer:
                 self.message,
                 self.picture,
                 widgets.HBox([play, self.frame]),
-                self.film,
+                widgets.HBox([self.film, self.exact]),
+                self.trust,
                 self.code,
             ],
             layout=widgets.Layout(max_width="940px"),
@@ -164,7 +155,7 @@ class Explorer:
         full, controls = setup.resolved(), self.controls
         self._base, self._loading = setup.but(steps=None), True
         controls["interfaces"].max = full.L
-        values = vars(full) | {"interfaces": (full.alpha, full.beta), "mesh": "cell"}
+        values = vars(full) | {"interfaces": (full.alpha, full.beta), "data": "given"}
         values |= {f"cells{j}": n for j, n in enumerate(np.atleast_1d(full.cells).tolist())}
         for name, control in controls.items():
             value: Any = values[name]
@@ -181,34 +172,65 @@ class Explorer:
         numbers = {k: v for k, v in values.items() if isinstance(v, float)}
         alpha, beta = (round(x, 10) for x in values["interfaces"])
         cells = [values[f"cells{j}"] for j in range(3)]
-        return self._base.but(
-            **numbers, alpha=alpha, beta=beta, cells=cells, scheme=values["scheme"]
-        )
+        given: dict[str, Any] = vars(self._base) | numbers | {"alpha": alpha, "beta": beta}
+        given |= {"scheme": values["scheme"], "mesh": values["mesh"]}
+        present = alpha > 0, True, beta < self._base.L
+        given["cells"] = tuple(n for n, there in zip(cells, present, strict=True) if there)
+        setup = (Setup if all(present) else _AtWall)(**given)
+        return setup if values["data"] == "given" else setup.but(**_pulse(setup))
 
     def _redraw(self) -> None:
-        self._loading, mesh, case = True, self.controls["mesh"].value, None
+        self._loading, case = True, None
         try:
-            with warnings.catch_warnings(record=True) as caught, style.context(_STYLE):
+            with (
+                self._drawing,
+                warnings.catch_warnings(record=True) as caught,
+                style.context(_STYLE),
+            ):
                 warnings.simplefilter("always", UserWarning)
                 setup, figure = self.setup(), Figure(figsize=_SIZE)
-                self._stage = Stage(_draw(setup, mesh, figure), (9.4, 2.2))
+                margins = {"left": 0.07, "right": 0.98, "bottom": 0.09, "top": 0.95, "hspace": 0.42}
+                self._run, waves = draw(setup, figure.subplots(2, 2, gridspec_kw=margins).ravel())
+                self._stage = Stage(waves, _HALF)
                 self.picture.value = _png(figure)
             self._show_frame()
-            self.code.value = (
-                f'<pre style="line-height: 1.3">{escape(script(setup, mesh=mesh))}</pre>'
+            self.code.value = f'<pre style="line-height: 1.3">{escape(script(setup))}</pre>'
+            notes = [str(w.message) for w in caught if w.category is UserWarning]  # not libraries'
+            notes += [TOO_LARGE] * (sum(self._run.cells) > MESH_SPECTRUM)
+            self.message.value = _notice(" ".join(dict.fromkeys(notes)))
+            self.trust.value, self.exact.layout.visibility = (
+                "Working out the exact energy...",
+                "hidden",
             )
-            self.message.value = _notice(" ".join({str(w.message): None for w in caught}))
-            case = setup.case if mesh == "cell" else None
-        except (
-            Exception
-        ) as error:  # In a callback, a traceback would go to a log that nobody reads.
+            self.pending = self._worker.submit(self._show_truth, self._run)
+            case = setup.case
+        except Exception as error:
+            # In a callback, a traceback would go to a log that nobody reads.
             self.message.value = _notice(f"{error}. The pictures show the last good setting.")
         finally:
             self.case.value, self._loading = case or "", False
 
+    def _show_truth(self, run: Run) -> None:
+        """Unless the sliders have moved on meanwhile."""
+        if run is self._run:
+            time.sleep(_PAUSE)
+        if run is not self._run:
+            return
+        try:
+            truth = find_truth(run)
+        except Exception as error:
+            self.trust.value = _notice(f"No exact energy: {error}")
+            return
+        with self._drawing, style.context(_STYLE):
+            if run is self._run:
+                figure = Figure(figsize=_HALF)
+                draw_truth(run, *truth, figure.add_axes((0.18, 0.2, 0.78, 0.66)))
+                self.exact.value, self.exact.layout.visibility = _png(figure), "visible"
+                self.trust.value = escape(repr(truth[2]))
+
     def _show_frame(self) -> None:
         if self._stage:
-            with style.context(_STYLE):
+            with self._drawing, style.context(_STYLE):
                 self._stage.show(min(self.frame.value, len(self._stage.run.u) - 1))
                 self.film.value = _png(self._stage.figure)
 

@@ -1,0 +1,121 @@
+"""The figures of the notebooks on decay laws, for a rod (14) and a membrane (15)."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .. import plots
+from .._support.types import Array
+from ..analysis.law import DecayLaw
+from ..fv.run import Run
+from .lettering import panels
+
+
+def spectrum_to_law(values: Array, frequency: Array, norms: Array, law: DecayLaw) -> Figure:
+    """A rod's spectrum, its resolvent, and the branch from which its law is read."""
+    titles = ["Spectrum", "Resolvent", "The least damped modes"]
+    figure, (first, second, third) = panels("abc", titles, height=3.1)
+    plots.spectrum(values, first, color="black", markersize=2.5, label="eigenvalues")
+    plots.resolvent(frequency, norms, second, label="norm")
+    shown = values[(values.imag <= frequency.max()) & (values.real < 0)]
+    second.plot(
+        shown.imag, -1 / shown.real, "k.", markersize=3, label=r"$1/|\mathrm{Re}\,\lambda|$"
+    )
+    second.set_ylim(top=4 * norms.max())
+    second.legend(loc="upper right", ncols=2, columnspacing=1, handlelength=1.2)
+    plots.law(law, third).legend()
+    return figure
+
+
+def ramps(laws: Mapping[float, DecayLaw]) -> Figure:
+    """The branches for the viscosities (x - 1)^a, and their powers beside the theorem's."""
+    figure, (left, right) = panels(
+        "ab", ["The least damped modes", "The power of the decay"], height=3.8
+    )
+    for i, (a, law) in enumerate(laws.items()):
+        plots.law(law, left, label=f"$a = {a:g}$", color=f"C{i}", marker="os^"[i // 6 % 3])
+    left.legend(loc="lower left", ncols=2, columnspacing=0.5, handletextpad=0.1)
+    x = np.linspace(0, 0.92, 93)
+    right.plot(x, 2 * (2 - x) / (1 - x), "k", linewidth=1, label="theorem, $2(2 - a)/(1 - a)$")
+    for kind, label, fill in (
+        ("polynomial", "computed", "full"),
+        ("undecided", "undecided: local slope", "none"),
+    ):
+        points = [
+            (a, -2 / law.slope) for a, law in laws.items() if law.kind == kind and law.slope < 0
+        ]
+        right.plot(
+            *np.reshape(points, (-1, 2)).T,
+            "o",
+            markersize=6,
+            color="C0",
+            fillstyle=fill,
+            label=label,
+        )
+    fast = [a for a, law in laws.items() if law.kind == "exponential"]
+    right.plot(fast, [55] * len(fast), "^", color="C1", markersize=6, label="exponential")
+    right.set(xlabel="$a$", ylabel="$p$ in $E \\sim t^{-p}$", yscale="log", ylim=(3, 62))
+    right.set_yticks([4, 6, 10, 20, 40], ["4", "6", "10", "20", "40"])
+    right.set_yticks([], minor=True)
+    right.legend(loc="lower right")
+    return figure
+
+
+def takeover(t: Array, energy: Array, mode: Array, tail: Array) -> Figure:
+    """The exact energy, between the slowest low mode and the power law."""
+    figure, (ax,) = panels("a", ["The law takes over from the slowest low mode"], height=3.4)
+    ax.loglog(t, energy, color="black", linewidth=2, label="exact energy")
+    ax.plot(t, mode, "--", label="the slowest low mode")
+    ax.plot(t, tail, ":", label="the power law")
+    ax.set(xlabel="$t$", ylabel="$E(t)$", xmargin=0, ylim=(energy.min() / 10, 30 * energy[0]))
+    ax.legend(loc="lower left")
+    return figure
+
+
+def film_strip(run: Run) -> Figure:
+    """A membrane's snapshots in a row, on one scale of colour."""
+    titles = [f"$t = {t:.2g}$" for t in run.snapshot_t]
+    figure, axes = panels("abcdefgh"[: len(titles)], titles, height=2.3, sharey=True)
+    top = np.abs(run.u[1:]).max()
+    for ax, t in zip(axes, run.snapshot_t, strict=True):
+        plots.profile(run, ax, t=t, vmax=top, colorbar=False).label_outer()
+    figure.colorbar(
+        axes[0].collections[0], ax=axes, label="$u$", extend="max", shrink=0.7, pad=0.01
+    )
+    return figure
+
+
+def beams(runs: Mapping[str, Run]) -> Figure:
+    """Two beams at the start, and their energies."""
+    titles = [*(f"A beam {name}" for name in runs), "Their energies"]
+    figure, axes = panels("abc", titles, height=3, width_ratios=[1, 1, 1.3])
+    for ax, (name, run) in zip(axes, runs.items(), strict=False):
+        plots.profile(run, ax, t=0, colorbar=ax is axes[1])
+        axes[2].semilogy(run.t, run.energy / run.energy[0], label=name)
+    axes[2].set(xlabel="$t$", ylabel="$E(t)/E(0)$", xmargin=0)
+    axes[2].legend(loc="lower left")
+    return figure
+
+
+def membrane_law(
+    spectra: Sequence[Array], laws: Mapping[str, DecayLaw], bounds: Mapping[str, float]
+) -> Figure:
+    """The spectrum, by transverse mode; and the laws beside published bounds on the power."""
+    titles = ["Spectrum", "The least damped modes", "Worst-case decay"]
+    figure, (first, second, third) = panels("abc", titles, height=3.6)
+    spectra = [values for values in spectra if len(values)]
+    plots.spectrum(np.concatenate(spectra), first, color="0.6", markersize=2, label="all modes")
+    grazing = np.array([values[values.real.argmax()] for values in spectra])
+    plots.spectrum(grazing, first, color="C0", label="grazing branch").legend(loc="lower left")
+    t = np.geomspace(1, 1e4, 2)
+    for i, (name, law) in enumerate(laws.items()):
+        plots.law(law, second, label=name, color=f"C{i}")
+        label = f"$t^{{-{law.power:.2f}}}$" if law.kind == "polynomial" else law.kind
+        third.loglog(t, t**-law.power, color=f"C{i}", label=label)
+    for (name, power), style in zip(bounds.items(), ("--", ":"), strict=False):
+        third.plot(t, t**-power, style, color="black", linewidth=1, label=name)
+    second.legend(loc="lower right", handletextpad=0)
+    third.set(xlabel="$t$", ylabel="$E(t)$, to scale", xmargin=0, ylim=(1e-11, 2))
+    third.legend(loc="lower right")
+    return figure
