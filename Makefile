@@ -6,7 +6,7 @@ PEERS := .venv-peers/.installed
 # The collection is the list that the wheel ships; your own copies in notebooks/ are left alone.
 NOTEBOOKS ?= $(shell sed -n 's|^"\(notebooks/.*ipynb\)" = .*|\1|p' pyproject.toml)
 
-.PHONY: figures check lab test test-browser lint notebooks site bench limits pins
+.PHONY: figures check lab test test-browser lint notebooks site bench limits waits pins
 
 figures: $(READY)  ## regenerate figures/; FLAGS=--force also rewrites what has not changed
 	$(BIN)/kvwave figures $(FLAGS)
@@ -42,6 +42,10 @@ bench: $(READY) $(PEERS)  ## speed beside the peers; needs a C compiler
 
 limits: $(READY)  ## rounding, and the reach and speed of the exact tools
 	$(BIN)/python benchmarks/limits.py
+
+BESIDE ?= HEAD~1
+waits: $(READY)  ## what users wait for, at HEAD and at the commit BESIDE
+	$(BIN)/python benchmarks/waits.py $(BESIDE)
 
 pins: $(READY)  ## move constraints.txt to the newest versions
 	$(BIN)/pip install uv

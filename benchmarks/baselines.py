@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
 
 from kvwave_nb._support.types import Array
 from kvwave_nb.fv.assembly import System
@@ -42,4 +43,16 @@ def lapack_implicit(system: System, T: float, steps: int) -> Array:
         rhs[1:] += side * u[:-1]
         rhs[:-1] += side * u[1:]
         u, ahead = ahead, lapack.dpttrs(diagonal, beside, rhs, overwrite_b=True)[0] - u
+    return u
+
+
+def sparse_lu(system: System, T: float, steps: int) -> Array:
+    """The explicit scheme from rest, on SciPy's sparse LU. Returns the last profile."""
+    dt, M, D, K = T / steps, system.M, system.D, system.K
+    solve = splu((M + dt / 2 * D).tocsc(), permc_spec="MMD_AT_PLUS_A").solve
+    now, past = (2 * M - dt**2 * K).tocsr(), (M - dt / 2 * D).tocsr()
+    u = system.initial("u0")[:, 1:-1].ravel()
+    ahead = u - solve(K @ u) * dt**2 / 2
+    for _ in range(steps):
+        u, ahead = ahead, solve(now @ ahead - past @ u)
     return u

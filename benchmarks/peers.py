@@ -4,6 +4,7 @@ Each line of input names a job, and is answered with one line of JSON: the time 
 """
 
 import json
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -30,6 +31,29 @@ def devito(cells: int, steps: int, length: float, T: float) -> Callable[[], list
         u.data[1, 1:-1] += courant**2 / 2 * np.diff(start, 2)
         operator(time_m=1, time_M=steps - 1, dt=T / steps)
         return np.asarray(u.data[steps % 3, 1:-1]).tolist()
+
+    return job
+
+
+@cache
+def devito_2d(cells: int, steps: int, T: float) -> Callable[[], list[float]]:
+    """The same on the unit square, on all cores. Returns one line of the last profile."""
+    import devito as dv
+
+    dv.configuration["log-level"] = "ERROR"
+    grid = dv.Grid(shape=(cells + 1,) * 2, extent=(1.0, 1.0), dtype=np.float64)
+    u = dv.TimeFunction(name="u", grid=grid, time_order=2, space_order=2)
+    update = dv.Eq(u.forward, dv.solve(u.dt2 - u.laplace, u.forward), subdomain=grid.interior)
+    operator = dv.Operator(update, language="openmp")
+    s = np.linspace(0, 1, cells + 1)
+    start = np.outer(s * (1 - s) * np.exp(s), np.sin(np.pi * s) ** 8)
+    bend = np.diff(start, 2, axis=0)[:, 1:-1] + np.diff(start, 2, axis=1)[1:-1]
+
+    def job() -> list[float]:
+        u.data[:] = start
+        u.data[1, 1:-1, 1:-1] += (T / steps * cells) ** 2 / 2 * bend
+        operator(time_m=1, time_M=steps - 1, dt=T / steps, nthreads=os.cpu_count())
+        return np.asarray(u.data[steps % 3, 301, 1:-1]).tolist()
 
     return job
 
@@ -73,5 +97,5 @@ if __name__ == "__main__":
     for line in sys.stdin:
         name, *arguments = json.loads(line)
         began = time.perf_counter()
-        result = {"devito": devito, "py-pde": py_pde}[name](*arguments)()
+        result = {"devito": devito, "devito-2d": devito_2d, "py-pde": py_pde}[name](*arguments)()
         print(json.dumps([time.perf_counter() - began, result]), flush=True)

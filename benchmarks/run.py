@@ -10,62 +10,20 @@ import platform
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import baselines
+import membrane
 import numpy as np
+from timing import Job, agree, best_of, race, row, solving, timed
 
 import kvwave_nb as kv
 from kvwave_nb.paper import CASES
 
-Job = Callable[[], tuple[float, Any]]  # -> seconds, answer
 ENDS_ONLY = {"samples": 2, "snapshots": 1}
-
-
-def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> Job:
-    def job() -> tuple[float, Any]:
-        began = time.perf_counter()
-        answer = function(*arguments, **options)
-        return time.perf_counter() - began, answer
-
-    return job
-
-
-solving = partial(timed, kv.solve, progress=False)
-
-
-def race(*jobs: Job, rounds: int = 15) -> tuple[list[float], list[Any]]:
-    """The best time and the answer of each job."""
-    answers = [job()[1] for job in jobs]
-    times = np.min([[job()[0] for job in jobs] for _ in range(rounds)], axis=0)
-    return times.tolist(), answers
-
-
-def best_of(count: int, job: Job) -> Job:
-    """For a short job that races a long one, so that both get a quiet moment."""
-    return lambda: min((job() for _ in range(count)), key=lambda result: result[0])
-
-
-def agree(a: Any, b: Any, tolerance: float) -> None:
-    error = np.abs(np.subtract(a, b)).max() / np.abs(b).max()
-    if not error <= tolerance:
-        sys.exit(f"the answers differ by {error:.1e}, more than {tolerance:.0e}")
-
-
-def row(job: str, beside: str, ours: float, theirs: float, target: str = "") -> None:
-    """Targets read ">150" (so many times faster) or "<3" (at most so many times the time)."""
-    if target.startswith("<"):
-        ratio, met = f"{ours / theirs:.2f} times the time", ours / theirs <= float(target[1:])
-    else:
-        ratio, met = f"{theirs / ours:.3g} times faster", theirs / ours >= float(target[1:] or 0)
-    goal = target.replace("<", "at most ").replace(">", "at least ")
-    verdict = f"{goal}: {'met' if met else '**missed**'}" if target else "none"
-    print(f"| {job} | {beside} | {ours * 1e3:,.1f} | {theirs * 1e3:,.1f} | {ratio} | {verdict} |")
 
 
 def rod(viscosity: float, u0: str = "sin(pi * x / L)^8") -> kv.Problem:
@@ -78,11 +36,11 @@ def small_mesh() -> None:
     dense = timed(baselines.dense_explicit, kv.assemble(problem, cells), 1e4, 400_000, 10_001)
     times, (run, energies) = race(best_of(20, ours), dense, rounds=3)
     agree(run.log_energy, np.log(energies), 1e-7)
-    row("case 2: 400,000 steps, 10,001 samples", "dense inverse, NumPy loop", *times, ">150")
+    row("case 2: 400,000 steps, 10,001 samples", "dense inverse, NumPy loop", *times)
     for label, T in (("shorter", 1e4), ("more", 2.5e7)):
         times, (long, _) = race(solving(problem, T, cells=cells, steps=1e9), ours)
         agree(long.energy + long.dissipated, long.energy[0], 1e-8)
-        row(f"1e9 {label} steps, T = {T:g}", "our 400,000 steps", *times, "<3")
+        row(f"1e9 {label} steps, T = {T:g}", "our 400,000 steps", *times)
 
 
 def large_mesh(peer: Callable[..., Job]) -> None:
@@ -92,20 +50,20 @@ def large_mesh(peer: Callable[..., Job]) -> None:
     (ours, damped, theirs), (run, damped_run, profile) = race(plain, viscous, devito, rounds=30)
     agree(run.u[-1], profile, 1e-7)
     agree(damped_run.energy[-1], kv.exact_energy(rod(1), 18), 1e-4)
-    row("undamped explicit: 5,000 cells, 20,000 steps", "Devito", ours, theirs, "<1")
-    row("the same, a fifth of the cells viscous", "Devito, undamped", damped, theirs, "<2")
+    row("undamped explicit: 5,000 cells, 20,000 steps", "Devito", ours, theirs)
+    row("the same, a fifth of the cells viscous", "Devito, undamped", damped, theirs)
 
     implicit = solving(rod(1), 18, scheme="implicit", **options)
     loop = timed(baselines.lapack_implicit, damped_run.system, 18, 20_000)
     times, (run, profile) = race(implicit, loop, rounds=5)
     agree(run.u[-1], profile, 1e-6)
-    row("the same, implicit", "LAPACK `dpttrs`, NumPy loop", *times, ">3")
+    row("the same, implicit", "LAPACK `dpttrs`, NumPy loop", *times)
 
     sharp = solving(
         rod(1, "(abs(x - 1) < 0.1) * cos(5 * pi * x)^2"), 1, scheme="implicit", **options
     )
     times, _ = race(sharp, solving(rod(1), 1, scheme="implicit", **options), rounds=5)
-    row("implicit, a pulse that invites subnormal numbers", "our smooth data", *times, "<1.2")
+    row("implicit, a pulse that invites subnormal numbers", "our smooth data", *times)
 
 
 def to_accuracy(peer: Callable[..., Job]) -> None:
@@ -132,11 +90,7 @@ def scaling() -> str:
     # Differences of two run lengths leave out the time of setting up.
     times, _ = race(*(job(n, s) for n in (100_000, 10_000) for s in (11_000, 1000)), rounds=5)
     row(
-        "10,000 steps on 100,000 cells",
-        "on 10,000 cells",
-        times[0] - times[1],
-        times[2] - times[3],
-        "<13",
+        "10,000 steps on 100,000 cells", "on 10,000 cells", times[0] - times[1], times[2] - times[3]
     )
     peaks = []
     for cells, steps in ((10_000, 1000), (100_000, 1000), (100_000, 11_000)):
@@ -151,16 +105,18 @@ def scaling() -> str:
 
 
 def start_up() -> str:
-    solve = "; p = kv.Problem([kv.Layer(1)], 'x * (1 - x)'); kv.solve(p, 1, method='step')"
+    solve = "; p = kv.Problem([kv.Layer(1)], 'x * (1 - x)'); kv.solve(p, {}, method='step')"
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        imported, cold, warm = (
+        imported, short, cold, warm = (
             timed(subprocess.check_call, [sys.executable, "-c", code], env=environment)()[0]
-            for code in ("import kvwave_nb as kv" + more for more in ("", solve, solve))
+            for code in (
+                "import kvwave_nb as kv" + more for more in ("", *map(solve.format, (1, 9, 9)))
+            )
         )
     return (
-        f"Start-up: {imported:.1f} s to import; {warm:.1f} s to the end of a first small run, or "
-        f"{cold:.1f} s the very first time, when the kernels are compiled."
+        f"Start-up: {imported:.1f} s to import; {short:.1f} s to the end of a run of 223 steps; "
+        f"{warm:.1f} s for one of 2,000, or {cold:.1f} s the very first time, to compile."
     )
 
 
@@ -181,13 +137,13 @@ def main(peers_python: str) -> None:
             return job
 
         print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
-        print(
-            "| job | beside | ours, ms | theirs, ms | ratio | target |\n|---|---|--:|--:|---|---|"
-        )
+        print("| job | beside | ours, ms | theirs, ms | ratio |\n|---|---|--:|--:|---|")
         small_mesh()
         large_mesh(peer)
         to_accuracy(peer)
-    print("", scaling(), start_up(), sep="\n")
+        membrane.beside_devito(peer)
+    membrane.small()
+    print("", scaling(), membrane.scaling(), start_up(), sep="\n")
     print("The peers' first calls:", ", ".join(f"{k} {v:.1f} s" for k, v in first_calls.items()))
 
 

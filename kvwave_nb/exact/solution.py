@@ -12,7 +12,7 @@ from ..model.frozen import frozen
 from ..model.pieces import Pieces
 from ..model.problem import Problem
 from ..model.sampling import initial_energy
-from .galerkin.evolution import Galerkin
+from .galerkin.evolution import SIZES, Galerkin
 from .rod import (
     NotCovered,
     Rod,
@@ -62,6 +62,17 @@ class ExactSolution:
                 self.extinct = 2 * medium.travel
         return methods
 
+    def _turns(self, hurried: bool) -> list[str]:
+        turns, sums = _TURNS, self.methods.get("s")
+        if isinstance(sums, Sums):  # Short waves in the data make even the first sums long.
+            radians = sums.held * sums.medium.travel
+            hopeless = (
+                radians > (700 if hurried else 20_000)
+                or sums.data[1].unresolved > self.initial_energy / 10
+            )
+            turns = "g" * len(SIZES) if hopeless else "gg" * bool(radians > 160) + turns
+        return [key for key in turns if key in self.methods][: _FEW_TURNS if hurried else None]
+
     def _refine(
         self, x: Array | None, t: Array, rtol: float, wanted: Any = None
     ) -> tuple[Array, Array]:
@@ -76,16 +87,11 @@ class ExactSolution:
         attempts = {key: method.attempts(x, t, todo[key]) for key, method in self.methods.items()}
         past: dict[str, list[Array]] = {key: [] for key in self.methods}
         errors = np.where(t >= self.extinct, 0, np.inf)
-        # Short waves in the data make even the first sums long.
-        sums = self.methods.get("s")
-        long = isinstance(sums, Sums) and sums.held * sums.medium.travel > 160
-        turns = [key for key in "gg" * bool(long) + _TURNS if key in self.methods][
-            : _FEW_TURNS if wanted else None
-        ]
+        turns = self._turns(hurried=wanted is not None)
         with np.errstate(all="ignore"), display.progress_bar(len(turns), "level", None) as bar:
             for turn, key in enumerate(turns):
                 bar.update()
-                aim = rtol / (100 if turn < 2 else 3 if turn < 4 else 1)
+                aim = rtol / (1 if wanted or turn > 3 else 100 if turn < 2 else 3)
                 todo[key] &= (errors > aim) & (wanted(values, errors) if wanted else True)
                 if not todo[key].any():
                     continue

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from .. import plots
 from .._support.types import Array
@@ -106,9 +107,11 @@ def membrane_law(
     figure, (first, second, third) = panels("abc", titles, height=3.6)
     spectra = [values for values in spectra if len(values)]
     plots.spectrum(np.concatenate(spectra), first, color="0.6", markersize=2, label="all modes")
-    grazing = np.array([values[values.real.argmax()] for values in spectra])
+    grazing = np.array([values[0] for values in spectra])
     plots.spectrum(grazing, first, color="C0", label="grazing branch").legend(loc="lower left")
-    t = np.geomspace(1, 1e4, 2)
+    first.xaxis.set_minor_formatter(NullFormatter())
+    first.set_xticks([10, 20, 40], ["10", "20", "40"])
+    t = np.geomspace(1, 1e6, 2)
     for i, (name, law) in enumerate(laws.items()):
         plots.law(law, second, label=name, color=f"C{i}")
         label = f"$t^{{-{law.power:.2f}}}$" if law.kind == "polynomial" else law.kind
@@ -116,6 +119,6 @@ def membrane_law(
     for (name, power), style in zip(bounds.items(), ("--", ":"), strict=False):
         third.plot(t, t**-power, style, color="black", linewidth=1, label=name)
     second.legend(loc="lower right", handletextpad=0)
-    third.set(xlabel="$t$", ylabel="$E(t)$, to scale", xmargin=0, ylim=(1e-11, 2))
-    third.legend(loc="lower right")
+    third.set(xlabel="$t$", ylabel="$E(t)$, scaled", xmargin=0, ylim=(1e-14, 2))
+    third.legend(loc="lower right", handlelength=1.4, borderaxespad=0, labelspacing=0.3)
     return figure

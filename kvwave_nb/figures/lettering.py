@@ -7,8 +7,16 @@ from typing import Any
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from ..paper import Setup
+
+
+class _Ticks(ScalarFormatter):
+    """Plain digits, which are far quicker to typeset, under a mathematical power of ten."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return super().__call__(x, pos).removeprefix(r"$\mathdefault{").removesuffix("}$")
 
 
 def panels(
@@ -20,6 +28,8 @@ def panels(
     axes = [mosaic[letter] for letter in ascii_lowercase[: len(titles)]]
     for letter, ax, title in zip(ascii_lowercase, axes, titles, strict=False):
         ax.set_title(f"({letter}) {title}" if len(titles) > 1 else title)
+    for axis in (axis for ax in axes for axis in (ax.xaxis, ax.yaxis)):
+        axis.set_major_formatter(_Ticks())
     return figure, axes
 
 

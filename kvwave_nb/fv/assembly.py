@@ -138,9 +138,9 @@ class System:
         x, in_x = self._sampler(name, parts["x"], order)
         if self.across:
             y, in_y = self.across._sampler(name, parts["y"], order)
-            blocks = np.array_split(y[:, None], 1 + len(x) * len(y) // 100_000)
+            blocks = np.array_split(y[:, None], min(len(y), 1 + len(x) * len(y) // 50_000))
             values = in_y[1:-1] @ np.vstack(
-                [problem.initial(name, x, b) @ in_x.T for b in blocks if len(b)]
+                [(in_x @ problem.initial(name, x, b).T).T for b in blocks]
             )
         else:
             values = in_x @ problem.initial(name, x)
@@ -151,32 +151,28 @@ class System:
         self, name: str, parts: list[Pieces], order: int
     ) -> tuple[Array, sparse.csr_array]:
         """Points, and the matrix that takes a function's values there to the nodes."""
-        grid, halves = self.grid, np.arange(len(self.owner))
+        grid, nodes = self.grid, np.arange(len(self.mass) + 1)
         if self.mesh == "cell":
             gauss = rule(grid.edges, parts, order)
-            return gauss.x, sparse.eye_array(
-                len(self.mass), len(grid.h), k=-1, format="csr"
-            ) @ gauss.matrix
-        mass = grid.half_widths * grid.half_means("density")
-        share = mass / self.mass[self.owner]
-        # Each half cell brings its own one-sided value, in case the data jump at the vertex.
-        nudge = 4 * np.spacing(grid.edges[-1])
-        sides = grid.edges[(halves + 1) // 2]
-        if any(len(part.breaks) for part in parts):
-            sides = sides + nudge * (-1) ** halves
-        x, place = np.unique(sides.clip(nudge, grid.edges[-1] - nudge), return_inverse=True)
-        matrix = sparse.csr_array((np.ones(len(halves)), (halves, place)))
-        rough = np.any([part.rough(grid.edges, 1) for part in parts], axis=0).repeat(2)
-        if name == "v0" and rough.any():  # A narrow blow keeps its momentum, wherever it falls.
-            gauss = rule(grid.half_edges, parts, 1)
-            chosen = (sparse.diags_array(1.0 * mask) for mask in (~rough, rough))
-            x = np.append(x, gauss.x)
-            matrix = sparse.hstack(
-                [mask @ m for mask, m in zip(chosen, (matrix, gauss.matrix), strict=True)], "csr"
+            x, weights, node = gauss.x, gauss.weights, gauss.owner + 1
+        else:
+            # Each half cell brings its own one-sided value, in case the data jump at the vertex.
+            nudge, half = 4 * np.spacing(grid.edges[-1]), np.arange(len(self.owner))
+            sides = np.column_stack([grid.edges[:-1] + nudge, grid.edges[1:] - nudge]).ravel()
+            x, weights = sides, np.ones(len(half))
+            if not any(len(part.breaks) for part in parts):
+                x = grid.edges[(half + 1) // 2].clip(nudge, grid.edges[-1] - nudge)
+            rough = np.any([part.rough(grid.edges, 1) for part in parts], axis=0).repeat(2)
+            if name == "v0" and rough.any():  # A narrow blow keeps its momentum, wherever it falls.
+                gauss = rule(grid.half_edges, parts, 1)
+                half, weights = gauss.owner, gauss.weights
+                x = np.where(rough[half], gauss.x, x[half])
+            node = self.owner[half]
+            weights = (
+                weights * (grid.half_widths * grid.half_means("density"))[half] / self.mass[node]
             )
-        return x, sparse.csr_array(
-            (share, (self.owner, halves)), (len(self.mass), len(halves))
-        ) @ matrix
+        new = np.diff(x, prepend=-1) != 0  # Each point is evaluated once.
+        return x[new], sparse.csr_array((weights, np.cumsum(new) - 1, np.searchsorted(node, nodes)))
 
     def lump(self, halves: Array) -> Array:
         """Integrals over the control volumes, from means over half cells along the last axis."""

@@ -86,7 +86,11 @@ def _narrow(
 def in_material(grid: Grid) -> Iterator[Shortfall]:
     """Of the coefficients."""
     problem = grid.problem
-    parts = {name: sampling.along(problem, name) for name in COEFFICIENTS}
+    parts = {
+        name: sampling.along(problem, name)
+        for name in COEFFICIENTS
+        if not all(isinstance(getattr(layer, name), float) for layer in problem.layers)
+    }
 
     def compliance(frequency: float) -> Callable[[Array], Array]:
         return lambda x: (
@@ -99,8 +103,6 @@ def in_material(grid: Grid) -> Iterator[Shortfall]:
 
     for name, part in parts.items():
         yield from _unresolved(name, "x", [part])
-        if all(isinstance(getattr(layer, name), float) for layer in problem.layers):
-            continue
         # A narrow gap in stiffness or viscosity shows in the compliance alone.
         lowest = np.pi / grid.crossings.sum()
         gaps = {"stiffness": [compliance(0)], "viscosity": [compliance(lowest)]}.get(name, [])

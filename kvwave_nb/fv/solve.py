@@ -80,33 +80,39 @@ def solve(
     said: set[str] = set()
     _warn(_at_start(discrete, forcing), said)
     forcing.on_spell = lambda spell: _warn(in_forcing(forcing, spell), said)
-    start, *state = discrete.first_state(forcing, start)
+    facts: dict[str, Any] = {
+        "problem": problem,
+        "cells": system.grid.cells,
+        "rows": len(system.across.grid.h) if system.across else None,
+        "steps": steps,
+        "scheme": scheme,
+        "mesh": system.mesh,
+        "requested_dt": None if dt is None else inputs.positive("dt", dt),
+        "t": _times(sample_at, T, steps),
+        "x": system.x,
+        "y": system.y,
+        "snapshot_t": _times(snapshot_at, T, steps),
+    }
 
-    for method, advance in _methods(method, discrete, forcing, sample_at, snapshot_at):  # noqa: B020
-        with display.progress_bar(steps, "step", progress) as bar, np.errstate(all="ignore"):
-            if not (result := advance(discrete, state, sample_at, snapshot_at, bar.update)):
-                continue
-            records, profiles = result
-            run = Run(
-                problem=problem,
-                cells=system.grid.cells,
-                rows=len(system.across.grid.h) if system.across else None,
-                steps=steps,
-                scheme=scheme,
-                mesh=system.mesh,
-                method=method,
-                start=start,
-                requested_dt=None if dt is None else inputs.positive("dt", dt),
-                t=_times(sample_at, T, steps),
-                x=system.x,
-                y=system.y,
-                snapshot_t=_times(snapshot_at, T, steps),
-                u=system.to_modes(profiles, back=True) if system.across else profiles[:, 0],
-                **_series(records),
-            )
-            if (imbalance := run.balance_error) <= 1e-8:
-                break
-    if not imbalance <= 1e-6:
+    def attempt(start: str) -> Run:
+        start, *state = discrete.first_state(forcing, start)
+        for used, advance in _methods(method, discrete, forcing, sample_at, snapshot_at):
+            with display.progress_bar(steps, "step", progress) as bar, np.errstate(all="ignore"):
+                if result := advance(discrete, state, sample_at, snapshot_at, bar.update):
+                    u = system.to_modes(result[1], back=True) if system.across else result[1][:, 0]
+                    run = Run(method=used, start=start, u=u, **facts, **_series(result[0]))
+                    if run.balance_error <= 1e-8:
+                        break
+        return run
+
+    run = attempt(start)
+    if (
+        start == "auto"
+        and run.start == "paper"
+        and discrete.lingers(forcing, run.t, run.log_energy)
+    ):
+        run = attempt("damped")
+    if not (imbalance := run.balance_error) <= 1e-6:
         display.warn(
             f"rounding has upset the energy balance by {imbalance:.1e}; use fewer steps, "
             'a step further from the stability limit, or method="step"',

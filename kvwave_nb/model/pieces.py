@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import chebyshev, legendre
-from scipy import sparse
 
 from .._support.types import Array
 
@@ -209,11 +208,9 @@ class Rule:
     rough: Array  #: per interval
 
     @property
-    def matrix(self) -> sparse.csr_array:
-        """The same means, as a matrix that acts on the values."""
-        return sparse.csr_array(
-            (self.weights, np.arange(len(self.x)), np.append(self.starts, len(self.x)))
-        )
+    def owner(self) -> Array:
+        """The interval of each node."""
+        return np.repeat(np.arange(len(self.starts)), np.diff(self.starts, append=len(self.x)))
 
     def means(self, values: Array, axis: int = -1) -> Array:
         """Of values at the nodes, along one axis."""

@@ -75,15 +75,20 @@ def in_layer(problem: Problem, name: str, j: int) -> Pieces:
 def along(problem: Problem, name: str) -> Pieces:
     """ "u0", "v0" or a coefficient, along the whole rod."""
     if name in COEFFICIENTS:
+        given = [getattr(layer, name) for layer in problem.layers]
+        if all(isinstance(value, float) for value in given):
+            return Pieces(problem.interfaces, np.array(given)[:, None])
         return join([in_layer(problem, name, j) for j in range(len(problem.layers))])
     return sample(name, getattr(problem, name), problem.constants, "x", problem.interfaces)
 
 
 def coefficient_at(problem: Problem, name: str, x: Array) -> Array:
     """A coefficient at points anywhere along the rod."""
-    layer, values = np.searchsorted(problem.interfaces[1:-1], x, side="right"), np.empty(x.shape)
-    for j in range(len(problem.layers)):
-        if (inside := layer == j).any():
+    given = [getattr(layer, name) for layer in problem.layers]
+    layer = np.searchsorted(problem.interfaces[1:-1], x, side="right")
+    values = np.array([value if isinstance(value, float) else np.nan for value in given])[layer]
+    for j, value in enumerate(given):
+        if not isinstance(value, float) and (inside := layer == j).any():
             values[inside] = problem.coefficient(name, j, x[inside])
     return values
 

@@ -63,7 +63,7 @@ def test_the_tail_against_modes_taken_one_by_one():
         ExactSolution.of(rod((9, 1, 4), u0=0, v0="(1 < x < 2) * sin(pi * x)")),
         np.linspace(12, 13, 21),
     )
-    short, long = (solution.methods["s"]._sum(level).energy(t).sum(axis=2) for level in (0, 5))
+    short, long = (solution.methods["s"]._rows(level, None, t, False)[..., 0] for level in (0, 5))
     long = long[0]
     assert np.abs(short[0] / long - 1).min() > 0.02
     np.testing.assert_allclose(short[1], long, rtol=2e-3)

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from ..._support.types import Array
 from .data import Data, to_legendre
 from .medium import Medium
-from .quadrature import real_product
+from .quadrature import decays, real_product
 
 _ANGLE = np.pi / 4
 
@@ -40,11 +40,11 @@ class Creep:
         outside = np.arcsin((z - self.centre) / self.radius) + _ANGLE
         return 1 / (1 + np.exp(-2 * np.pi * outside / self.step))
 
-    def field(self, j: int, which: int, x: Array, t: Array) -> Array:
-        """Displacement (0), velocity (1) or strain (2) in layer j: [time, point]."""
-        coefficients = real_product(np.exp(np.outer(t, self.z)), self.series[j][which])
-        basis = legendre.legvander(2 * x / self.widths[j] - 1, coefficients.shape[1] - 1)
-        return coefficients @ basis.T
+    def fields(self, j: int, kinds: list[int], x: Array, t: Array) -> Array:
+        """Displacement (0), velocity (1) or strain (2) in layer j: [kind, time, point]."""
+        now, series = decays(-self.z, t, -700).T, self.series[j]
+        basis = legendre.legvander(2 * x / self.widths[j] - 1, series.shape[2] - 1)
+        return np.array([real_product(now, series[kind]) for kind in kinds]) @ basis.T
 
 
 def earliest(medium: Medium) -> float:

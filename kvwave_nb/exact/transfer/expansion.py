@@ -1,5 +1,6 @@
 """One modal sum: the creep, the modes below a cut-off, and the tail above it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
@@ -15,37 +16,41 @@ from .quadrature import Panels, decays, real_product
 from .search import STEEP, spectrum
 from .tail import Cavity, cavities
 
+Tails = Sequence[list[Cavity]]
 _BLOCK = 1024  # points evaluated at once
 
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """Each quantity comes as rows: without the tail, with it, and with the doubting tail."""
+    """Each quantity comes as rows: without a tail, and then with each of the `tails` given."""
 
     medium: Medium
     data: Data
     creep: Creep
     modes: Modes
     cutoff: float
-    tails: list[list[Cavity]]  #: the plain cavities, then any doubting ones
 
     @classmethod
-    def up_to(
-        cls, medium: Medium, data: Data, creep: Creep, frequency: float, doubted: bool
-    ) -> "Expansion":
+    def up_to(cls, medium: Medium, data: Data, creep: Creep, frequency: float) -> "Expansion":
         """Cut off in the widest gap of the spectrum just below a frequency."""
         z = spectrum(medium, frequency, slope=STEEP)
         marks = np.concatenate([[0.9 * frequency], z.imag[z.imag > 0.9 * frequency], [frequency]])
         cutoff = float(marks[np.diff(marks).argmax() :][:2].mean())
         z = z[(z.imag < cutoff) & (np.abs(creep.share(z)) > 1e-13)]
         modes = find_modes(medium, data, z, creep.share(z))
-        layers = cavities(medium)
-        tails = [
-            [Cavity(medium, data, modes, j, cutoff, doubting) for j in layers]
-            for doubting in (False, True)[: 1 + doubted]
-            if layers
-        ]
-        return cls(medium, data, creep, modes, cutoff, tails)
+        return cls(medium, data, creep, modes, cutoff)
+
+    def tail(self, doubting: bool) -> list[Cavity]:
+        """The high modes of each cavity; empty if the medium has others too."""
+        if doubting not in self._tails:
+            parts = (self.medium, self.data, self.modes)
+            layers = cavities(self.medium) or []
+            self._tails[doubting] = [Cavity(*parts, j, self.cutoff, doubting) for j in layers]
+        return self._tails[doubting]
+
+    @cached_property
+    def _tails(self) -> dict[bool, list[Cavity]]:
+        return {}
 
     @cached_property
     def rules(self) -> list[Panels]:
@@ -56,7 +61,7 @@ class Expansion:
             rules.append(Panels.graded(slab.width / 2, waves, 1e-10 if slab.eta else 1e-3))
         return rules
 
-    def _fields(self, j: int, kinds: list[int], depths: Array, t: Array) -> Array:
+    def _fields(self, j: int, kinds: list[int], depths: Array, t: Array, tails: Tails) -> Array:
         """Displacement (0), velocity (1) or strain (2) in layer j: [row, kind, time, point].
 
         `depths` are the distances from its two sides. A cavity's own tail is left to the caller.
@@ -65,46 +70,45 @@ class Expansion:
         alive = z.real * t.min() > -750
         z, s, shapes = z[alive], s[alive], shapes[:, alive]
         a, b = (shape[:, None] * decays(s, x) for shape, x in zip(shapes, depths, strict=True))
-        now = np.exp(np.outer(t, z))
-        low = [
-            real_product(now * (1, z, s)[kind], b - a if kind == 2 else a + b)
-            + self.creep.field(j, kind, depths[0], t)
-            for kind in kinds
-        ]
-        rows = np.array([low] * (1 + len(self.tails)))
-        for row, tail in zip(rows[1:], self.tails, strict=True):
+        now, low = decays(-z, t, -700).T, self.creep.fields(j, kinds, depths[0], t)
+        for field, kind in zip(low, kinds, strict=True):
+            field += real_product(now * (1, z, s)[kind], b - a if kind == 2 else a + b)
+        rows = np.array([low] * (1 + len(tails)))
+        for row, tail in zip(rows[1:], tails, strict=True):
             for cavity in tail:
                 for side in (side for side, k in cavity.beside.items() if k == j):
                     row += cavity.skin(side, kinds, depths[1 - side], t)
         return rows
 
-    def energy(self, t: Array) -> Array:
+    def energy(self, t: Array, tails: Tails = ()) -> Array:
         """[row, time, layer]"""
-        total = np.zeros((1 + len(self.tails), len(t), len(self.medium.slabs)))
+        total = np.zeros((1 + len(tails), len(t), len(self.medium.slabs)))
         for j, (slab, rule) in enumerate(zip(self.medium.slabs, self.rules, strict=True)):
             near, far = rule.x, slab.width - rule.x
             depths, weights = np.block([[near, far], [far, near]]), np.tile(rule.weights, 2)
             for i in range(0, len(weights), _BLOCK):
-                fields = self._fields(j, [1, 2], depths[:, i : i + _BLOCK], t)
+                fields = self._fields(j, [1, 2], depths[:, i : i + _BLOCK], t, tails)
                 total[..., j] += [slab.rho / 2, slab.k / 2] @ (fields**2 @ weights[i : i + _BLOCK])
-        for row, tail in zip(total[1:], self.tails, strict=True):
+        for row, tail in zip(total[1:], tails, strict=True):
             for cavity in tail:
                 row[:, cavity.j] += cavity.energy(t)
         return total
 
-    def displacement(self, layer: Array, x: Array, t: Array) -> Array:
+    def displacement(self, layer: Array, x: Array, t: Array, tails: Tails) -> Array:
         """[row, time, point], at a distance x into the given layer."""
-        u = np.zeros((1 + len(self.tails), len(t), len(x)))
+        u = np.zeros((1 + len(tails), len(t), len(x)))
         for j, slab in enumerate(self.medium.slabs):
             points = np.flatnonzero(layer == j)
             for i in (points[k : k + _BLOCK] for k in range(0, len(points), _BLOCK)):
-                u[:, :, i] = self._fields(j, [0], np.array([x[i], slab.width - x[i]]), t)[:, 0]
-                for row, tail in zip(u[1:], self.tails, strict=True):
+                u[:, :, i] = self._fields(j, [0], np.array([x[i], slab.width - x[i]]), t, tails)[
+                    :, 0
+                ]
+                for row, tail in zip(u[1:], tails, strict=True):
                     row[:, i] += sum(c.displacement(x[i], t) for c in tail if c.j == j)
         return u
 
     def unheld(self, t: Array) -> Array:
-        """[row, time]: the energy of the data that this sum does not hold at the start.
+        """The energy of the data that this sum does not hold at the start.
 
         It lies in modes above the cut-off, which are taken to decay no faster than the top ones.
         """
@@ -112,11 +116,11 @@ class Expansion:
         rate = -z.real.max() if len(z) else 0.0
         if len(z) and not all(slab.eta for slab in self.medium.slabs):
             rate /= 10  # Beside a damper the damping falls with frequency.
-        return np.outer(self._deficit, np.exp(-2 * rate * t))
+        return self._deficit * np.exp(-2 * rate * t)
 
     @cached_property
     def _deficit(self) -> Array:
-        held = self.energy(np.array([earliest(self.medium)]))[:, 0]
+        held = self.energy(np.array([earliest(self.medium)]))[0, 0]
         return self.data.deficit(
             held, self.modes.energies[self.modes.z.imag > self.cutoff / 2].sum()
         )

@@ -8,6 +8,7 @@ from numpy.polynomial import legendre
 from ..._support.types import Array
 
 ORDER = 16
+_RATIO = 7.0  # between graded panels; the rule is then good to about 1e-11
 _NODES, _WEIGHTS = legendre.leggauss(ORDER)
 #: Values at the nodes -> Legendre coefficients of the integral from -1.
 _INTEGRAL = legendre.legint(np.linalg.inv(legendre.legvander(_NODES, ORDER - 1)), lbnd=-1)
@@ -25,8 +26,8 @@ class Panels:
     def graded(cls, length: float, wavenumber: float, smallest: float) -> "Panels":
         """A rule on (0, length) whose panels shrink to `smallest * length` at 0."""
         even = np.linspace(0, length, 3 + int(wavenumber * length / 12))[1:]
-        levels = np.arange(int(np.log(even[0] / length / smallest) / np.log(4)) + 1, 0, -1)
-        edges = np.concatenate([[0], even[0] / 4.0**levels, even])
+        levels = np.arange(int(np.log(even[0] / length / smallest) / np.log(_RATIO)) + 1, 0, -1)
+        edges = np.concatenate([[0], even[0] / _RATIO**levels, even])
         half = np.diff(edges)[:, None] / 2
         return cls(
             edges, (edges[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
@@ -44,12 +45,23 @@ class Panels:
         return before + half * (partial * values[rows, panel]).sum(axis=1)
 
 
-def decays(s: Array, x: Array) -> Array:
-    """The table exp(-s_i x_j), with entries too small to matter set to zero."""
-    exponent = -np.multiply.outer(s, x)
-    return np.exp(exponent, out=np.zeros(exponent.shape, complex), where=exponent.real > -200)
+def decays(s: Array, x: Array, least: float = -40) -> Array:
+    """The table exp(-s_i x_j), with entries below exp(least) set to zero.
+
+    On geometric grids most entries are 0 or nearly 1, and need no exponential.
+    """
+    exponent = np.multiply.outer(x, -s)
+    alive = exponent.real > least
+    needed = alive & (np.multiply.outer(np.abs(x), np.abs(s)) > 1e-8)
+    values = np.exp(exponent[needed])
+    table = exponent.astype(complex, copy=False)
+    table += 1
+    table *= alive
+    table[needed] = values
+    return table.T
 
 
 def real_product(a: Array, b: Array) -> Array:
     """2 Re(a @ b): each term plus its conjugate, at half the cost of the complex product."""
-    return np.hstack([2 * a.real, -2 * a.imag]) @ np.vstack([b.real, b.imag])
+    left, right = np.ascontiguousarray(2 * a.conj()), np.ascontiguousarray(b.T)
+    return left.view(float) @ right.view(float).T

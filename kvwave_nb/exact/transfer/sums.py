@@ -51,18 +51,21 @@ class Sums:
         if level not in self._sums:
             frequency = MODE_COUNTS[level] * np.pi / self.medium.travel
             data, creep = self.data[level % 2], self.creeps[level % 2]
-            self._sums[level] = Expansion.up_to(self.medium, data, creep, frequency, level > 0)
+            self._sums[level] = Expansion.up_to(self.medium, data, creep, frequency)
         return self._sums[level]
 
-    def _rows(self, level: int, x: Array | None, t: Array) -> Array:
-        """[row, time, point]"""
+    def _rows(self, level: int, x: Array | None, t: Array, doubting: bool) -> Array:
+        """[without the tail and with it, time, point]"""
         expansion, edges = self._sum(level), self.medium.edges
+        tails = [tail] if (tail := expansion.tail(doubting)) else []
         blocks = np.array_split(t, -(-len(t) // _TIMES))
         if x is None:
-            return np.hstack([expansion.energy(b).sum(axis=2, keepdims=True) for b in blocks])
+            return np.hstack(
+                [expansion.energy(b, tails).sum(axis=2, keepdims=True) for b in blocks]
+            )
         layer = np.searchsorted(edges[1:-1], x)
         depth = np.clip(x - edges[layer], 0, [self.medium.slabs[j].width for j in layer])
-        return np.hstack([expansion.displacement(layer, depth, b) for b in blocks])
+        return np.hstack([expansion.displacement(layer, depth, b, tails) for b in blocks])
 
     def attempts(self, x: Array | None, t: Array, todo: Array) -> Iterator[tuple[Array, Array]]:
         """As `Galerkin.attempts`."""
@@ -71,18 +74,16 @@ class Sums:
         first = min(bisect_left(MODE_COUNTS, self.held * medium.travel), len(MODE_COUNTS) - 2)
         per_energy = 1 if x is None else medium.compliance / 100
 
-        asked = todo.copy()
-        coarse = self._rows(first, x, t[todo])
         for level in range(first + 1, len(MODE_COUNTS)):
-            coarse, asked = coarse[:, todo[asked]], todo.copy()
-            fine, expansion = self._rows(level, x, t[todo]), self._sum(level)
-            error = np.abs(fine[:2] - coarse[:2]).max(axis=2)
+            coarse, fine = (
+                self._rows(level - 1, x, t[todo], True),
+                self._rows(level, x, t[todo], False),
+            )
+            error, expansion = np.abs(fine - coarse).max(axis=2), self._sum(level)
             error[0] += expansion.left_out(t[todo], power)
-            error[1:] += np.abs(fine[2:] - fine[1:2]).max(axis=2)
-            unheld = expansion.unheld(t[todo])[:2] + data.unresolved
+            unheld = expansion.unheld(t[todo]) + data.unresolved
             error += (unheld * per_energy) ** (power / 2)
             if x is None:  # Before the contour is good, the energy lies between these two.
-                error += early[todo] * np.abs(data.energies.sum() - fine[:2, :, 0])
+                error += early[todo] * np.abs(data.energies.sum() - fine[..., 0])
             best = np.nan_to_num(error, nan=np.inf).argmin(axis=0), np.arange(todo.sum())
             yield fine[best], error[best]
-            coarse = fine

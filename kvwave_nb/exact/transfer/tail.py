@@ -35,7 +35,7 @@ class Cavity:
     """The high modes of one lossless layer.
 
     A `doubting` cavity lets its neighbours leak and has shorter, coarser rays. Its difference
-    from the plain one shows whether those approximations matter.
+    from the plain one of the next sum shows whether those approximations matter.
     """
 
     def __init__(
@@ -55,7 +55,7 @@ class Cavity:
         start += 1j * np.maximum(
             (phase.clip(np.pi / 2, 1.5 * np.pi) - phase) / (2 * tau), -cutoff / 2
         )
-        reach, step = (46, 0.17) if doubting else (50, 0.15)  # a trapezoidal rule in ln |lambda|
+        reach, step = (46, 0.24) if doubting else (50, 0.21)  # a trapezoidal rule in ln |lambda|
         v = np.arange(-3.4, reach, step)
         distance = min(1 / tau, cutoff) * np.exp(v - np.exp(-v))
         right, left = distance * np.exp(0.25j * np.pi), distance * np.exp(0.75j * np.pi)
@@ -112,12 +112,12 @@ class Cavity:
         near, far = np.where(self.on_right, [g[:2], g[1:]], [g[1:], g[:2]])
         firsts = (near + far * y) / np.where(self.on_right, 1 - R * y * y, y * y - R) * self.weights
         rounds, odd = np.divmod(n + 1, 2)
-        return firsts[odd.astype(int)] * decays(rounds, -np.log(R))
+        return firsts[odd.astype(int)] * decays(-np.log(R), rounds, -200).T
 
     def _phases(self, xi: Array) -> Array:
         """[node, time]: the factor for a time xi into a crossing."""
         right, left = self.z[self.on_right], self.z[~self.on_right]
-        return np.vstack([decays(right, self.tau - xi), decays(-left, xi)])
+        return np.hstack([decays(right, self.tau - xi).T, decays(-left, xi).T]).T
 
     def energy(self, t: Array) -> Array:
         """What the high modes add to the energy inside the cavity, cross terms included.
@@ -140,7 +140,9 @@ class Cavity:
         extra = np.zeros((len(pieces), len(self.rule.x)))
         for side in (0, 1):
             high = real_product(self._leaving(side, pieces), high_table)
-            low = real_product(arrivals[side] * decays(-z, (pieces + 1) * self.tau).T, low_table)
+            low = real_product(
+                arrivals[side] * decays(-z, (pieces + 1) * self.tau, -200).T, low_table
+            )
             extra += high * (high + 2 * low)
         now, before = extra[index].reshape(2, len(t), -1)
         return self.slab.impedance * (

@@ -102,7 +102,7 @@ class Tiles:
             low = z[z.imag < 2 * hop]
             window = np.cos(np.maximum(low.imag / hop - 1, 0) * np.pi / 2)
             modes = find_modes(medium, data, low, creep.share(low) * window)
-            self._levels[level] = Expansion(medium, data, creep, modes, 2 * hop, []), tiles, weights
+            self._levels[level] = Expansion(medium, data, creep, modes, 2 * hop), tiles, weights
         return self._levels[level]
 
     def _energy(self, level: int, t: Array) -> tuple[Array, Array]:
