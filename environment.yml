@@ -1,4 +1,4 @@
-# conda env create -f environment.yml
+# For `conda env create -f environment.yml`, and for Binder.
 name: kvwave-nb
 channels:
   - conda-forge

@@ -1,5 +1,6 @@
 """Problems, random media and plain reference implementations shared by the tests."""
 
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -31,6 +32,14 @@ def ramp(a, **more):
 
 #: For tests of the discrete scheme, on meshes too coarse for their data.
 coarse = pytest.mark.filterwarnings("ignore:.*(too fast near|is too long for|spoils the energy)")
+
+
+def own_notebook(path, *sources):
+    """Code cells, the first of which holds the parameters. As some tools do, it omits metadata."""
+    cells = [{"cell_type": "code", "source": source} for source in sources]
+    cells[0]["metadata"] = {"tags": ["parameters"]}
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(json.dumps({"cells": cells, "nbformat": 4, "nbformat_minor": 4}))
 
 
 def python(code, **options):

@@ -1,84 +1,206 @@
 import csv
 import json
+import os
+import re
+import shutil
+import signal
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
-import nbformat
 import pytest
-from helpers import ROOT
+from helpers import ROOT, own_notebook
 
 from kvwave_nb import cli
 from kvwave_nb.notebook import catalogue, runner
 
+COMMAND = [sys.executable, "-m", "kvwave_nb.cli"]
+PAGE = "from kvwave_nb import notebook\npage = notebook.Page(None, globals())"
 
-def kvwave(*arguments, cwd):
-    command = [sys.executable, "-m", "kvwave_nb.cli", *map(str, arguments)]
-    return subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+
+@pytest.fixture
+def kvwave(tmp_path, monkeypatch, capsys):
+    """Runs the command in tmp_path, and gives its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "tmp").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "tmp"))
+
+    def run(*arguments):
+        return cli.main(list(map(str, arguments))), *capsys.readouterr()
+
+    return run
 
 
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-def test_figures_twice_and_then_changed(tmp_path):
-    assert kvwave("figures", "04", cwd=tmp_path).returncode == 0
-    first = contents(tmp_path / "figures")
+def results(folder):
+    return json.loads((folder / "results.json").read_text())
+
+
+def test_figures_check_and_changes(kvwave, tmp_path):
+    status, out, _ = kvwave("figures", "04")
+    assert (status, "alpha = 4.46078" in out, out.endswith("the files are in figures\n")) == (
+        0,
+        True,
+        True,
+    )
+    folder = tmp_path / "figures"
+    first = contents(folder)
     stems = ["04_unequal_case2", "04_unequal_case2_exact"]
     assert set(first) == {f"{s}.{x}" for s in stems for x in ("png", "pdf", "csv")} | {
         "results.json"
     }
-    entry = json.loads(first["results.json"])["04_unequal_case2"]
-    assert entry["results"]["rates"]["this run (explicit)"]["alpha"] == pytest.approx(
-        4.4608, abs=1e-4
-    )
+    entry = results(folder)["04_unequal_case2"]
     assert (entry["parameters"]["c3_sq"], "numba" in entry["versions"]) == (0.25, True)
     rows = list(csv.DictReader(first["04_unequal_case2.csv"].decode().splitlines()))
     assert {row["panel"] for row in rows} == set("abcde")
     assert float(rows[0]["y"]) == pytest.approx(1.874079944)
 
-    # Values that only look different are no change.
+    # Rounding is left alone, a lost file comes back, and another spelling is no change.
+    rounded = first["04_unequal_case2.csv"].replace(b"1.874079944", b"1.874079951")
+    (folder / "04_unequal_case2.csv").write_bytes(rounded)
+    (folder / "04_unequal_case2_exact.png").unlink()
     same = ["-p", "T", "1e4", "-p", "cells", "20,10,20", "-p", "v0", "-4/L^2 * x * (L - x)"]
-    (tmp_path / "figures/04_unequal_case2.png").unlink()
-    assert kvwave("figures", "unequal_case2", *same, cwd=tmp_path).returncode == 0
-    assert contents(tmp_path / "figures") == first
+    assert kvwave("figures", "unequal_case2", *same)[0] == 0
+    assert contents(folder) == first | {"04_unequal_case2.csv": rounded}
 
-    (tmp_path / "p.yaml").write_text("T: 5\ndelta: 1e-1\ncells: [8, 8, 8]", encoding="utf-16")
-    assert (
-        kvwave("figures", "4", "0", "-f", "p.yaml", "-p", "T", "30", cwd=tmp_path).returncode == 0
+    entry["results"]["rates"]["implicit scheme"]["alpha"] += 1e-3
+    (folder / "results.json").write_text(json.dumps({"04_unequal_case2": entry}))
+    status, out, _ = kvwave("check", "4")
+    assert (status, out.count("\n")) == (1, 1)
+    assert re.match(r"04_unequal_case2: DIFFERS .* 9e-04, at rates/implicit scheme/alpha", out)
+
+
+def test_changed_parameters_and_warnings(kvwave, tmp_path):
+    (tmp_path / "p.yaml").write_text(
+        "T: 5\ndelta: 1e-1\ncells: [8, 8, 8]\nu0: 1", encoding="utf-16"
     )
-    assert contents(tmp_path / "figures") == first
-    custom = json.loads((tmp_path / "figures-custom/results.json").read_text())
-    assert [(e["parameters"]["T"], e["parameters"]["delta"]) for e in custom.values()] == [
-        (30, 0.1)
-    ] * 2
-    assert "paper" not in custom["04_unequal_case2"]["results"]["rates"]
+    status, _, errors = kvwave(
+        "figures", "7", "-f", "p.yaml", "-p", "T", "3", "-p", "mesh", "vertex", "--keep"
+    )
+    assert (status, (tmp_path / "figures").exists()) == (0, False)
+    assert errors.count("warning: 07_wide_damping: u0 = 1 does not vanish at the fixed left") == 1
+    entry = results(tmp_path / "figures-custom")["07_wide_damping"]
+    assert [entry["parameters"][name] for name in ("T", "delta", "mesh")] == [3, 0.1, "vertex"]
+    assert "paper" not in entry["results"]["rates"]
+    kept = (tmp_path / "figures-custom/07_wide_damping.executed.ipynb").read_text()
+    assert ("image/png" in kept, "mesh='vertex'" in kept, "context import begin" in kept) == (
+        True,
+        True,
+        False,
+    )
 
 
-def own_notebook(path, *sources):
-    cells = [nbformat.v4.new_code_cell(source) for source in sources]
-    cells[0].metadata["tags"] = ["parameters"]
-    spec = {"name": "python3", "display_name": "Python 3", "language": "python"}
-    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": spec}), path)
+def test_a_notebook_of_your_own(kvwave, tmp_path, monkeypatch):
+    """In an awkward place, beside its data, with a kernel of another interpreter installed."""
+    own_notebook(
+        path := tmp_path / "a {b}/mine.ipynb",
+        "%matplotlib inline\nalpha = 1\nsizes = [1]\nlog = True\nlimit = 2.5\nlabel = 'a'\n"
+        "width = 1.0\noutput_dir = None",
+        PAGE,
+        "page.record(seen=repr(vars(page.p)), data=open('data.txt').read())",
+    )
+    (path.parent / "data.txt").write_text("beside")
+    (tmp_path / "p.yaml").write_text('sizes: [9, 10]\nlog: no\nlimit: null\nlabel: "007"')
+    (spec := tmp_path / "jupyter/kernels/python3").mkdir(parents=True)
+    (spec / "kernel.json").write_text(
+        '{"argv": ["false"], "display_name": "", "language": "python"}'
+    )
+    (long := tmp_path / ("t" * 90)).mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(long))
+    for name, value in {
+        "JUPYTER_DATA_DIR": spec.parents[1],
+        "JUPYTER_PREFER_ENV_PATH": 0,
+        "TMPDIR": long,
+    }.items():
+        monkeypatch.setenv(name, str(value))
+    assert kvwave("figures", path, "-f", "p.yaml", "-p", "alpha", "0", "-p", "width", "2")[0] == 0
+    entry = results(tmp_path / "figures-custom")["mine"]
+    meant = {
+        "alpha": 0,
+        "sizes": [9, 10],
+        "log": False,
+        "limit": None,
+        "label": "007",
+        "width": 2.0,
+    }
+    assert (entry["parameters"], entry["results"]) == (
+        meant,
+        {"seen": repr(meant), "data": "beside"},
+    )
 
 
-def test_a_failure_stops_the_rest_and_leaves_earlier_files(tmp_path):
+def test_an_edited_copy_is_yours(kvwave, tmp_path):
+    own_notebook(tmp_path / "00_method.ipynb", "output_dir = None", PAGE, "page.record(mine=1)")
+    own_notebook(
+        tmp_path / "copy.ipynb", "output_dir = None", PAGE.replace("None", "'01_no_damping'")
+    )
+    status, out, errors = kvwave("figures", "00_method", "copy")
+    assert (status, f"running your own {tmp_path / '00_method.ipynb'}" in out) == (0, True)
+    assert results(tmp_path / "figures-custom")["00_method"]["results"] == {"mine": 1}
+    assert "copy.ipynb writes its files as 01_no_damping; change" in errors
+
+
+def test_a_copy_among_the_collection_is_not_one_of_it(kvwave, tmp_path, monkeypatch):
+    shutil.copytree(catalogue.FOLDER, tmp_path / "notebooks")
+    shutil.copy(
+        tmp_path / "notebooks/00_method.ipynb", copy := tmp_path / "notebooks/00_method-Copy1.ipynb"
+    )
+    monkeypatch.setattr(catalogue, "FOLDER", tmp_path / "notebooks")
+    assert catalogue.find("0").name == "00_method.ipynb"
+    assert "kept for the unchanged" in kvwave("figures", copy, "--out", "figures")[2]
+
+
+def test_a_failure_stops_the_rest_and_keeps_the_notebook(kvwave, tmp_path):
     own_notebook(
         tmp_path / "mine.ipynb",
-        "size = 1\noutput_dir = None",
-        "from kvwave_nb.notebook import Page\nPage('mine', globals()).record(inverse=1 / size)",
-        "assert size < 10, 'too large'",
+        "output_dir = None",
+        PAGE,
+        "page.record(a=1)",
+        "assert 0, 'too large'",
     )
     own_notebook(tmp_path / "endless.ipynb", "output_dir = None", "import time\ntime.sleep(600)")
-    assert (
-        kvwave("figures", "mine.ipynb", "--out", "out", "-p", "size", "4", cwd=tmp_path).returncode
-        == 0
+    status, _, errors = kvwave("figures", "mine.ipynb", "endless.ipynb", "--out", "out")
+    kept = re.fullmatch(
+        r"kvwave: error: mine: AssertionError: too large \(.* kept as (.*)\)\n", errors
     )
-    before = contents(tmp_path / "out")
-    assert json.loads(before["results.json"])["mine"]["results"] == {"inverse": 0.25}
-    names = ["endless.ipynb", "mine.ipynb"]
-    done = kvwave("figures", *names, "--out", "out", "-p", "size", "1e2", cwd=tmp_path)
-    assert (done.returncode, done.stderr) == (1, "kvwave: error: mine: AssertionError: too large\n")
-    assert contents(tmp_path / "out") == before
+    assert (status, (tmp_path / "out").exists()) == (1, False)
+    assert "Traceback" in Path(kept[1]).read_text()
+
+
+def test_no_figure_from_failed_cases(kvwave, tmp_path):
+    status, _, errors = kvwave("figures", "10", "-p", "cells", "3", "-p", "map_points", "2")
+    assert (status, (tmp_path / "figures-custom").exists()) == (1, False)
+    assert "need at least 4 cells" in errors.splitlines()[-1]
+
+
+def test_a_kernel_that_dies_as_it_starts(kvwave, tmp_path, monkeypatch):
+    (tmp_path / "ipykernel_launcher.py").write_text("raise SystemExit('no kernel today')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    assert kvwave("figures", "0")[::2] == (
+        1,
+        "kvwave: error: 00_method: the kernel died: no kernel today\n",
+    )
+    assert not list((tmp_path / "tmp").iterdir())
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends signals")
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+def test_a_signal_just_after_the_first_line(tmp_path, number, status):
+    own_notebook(tmp_path / "endless.ipynb", "output_dir = None", "import time\ntime.sleep(600)")
+    with subprocess.Popen(
+        [*COMMAND, "figures", "endless"], cwd=tmp_path, env=os.environ | {"TMPDIR": str(tmp_path)},
+        stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:  # fmt: skip
+        process.stdout.readline()
+        process.send_signal(number)
+        errors = process.communicate(timeout=60)[1]
+    assert (process.returncode, len(errors.splitlines())) == (status, 1), errors
+    assert [path.name for path in tmp_path.iterdir()] == ["endless.ipynb"]
 
 
 @pytest.mark.parametrize(
@@ -89,6 +211,9 @@ def test_a_failure_stops_the_rest_and_leaves_earlier_files(tmp_path):
         ("equal_sped", "did you mean '02_equal_speed'?"),
         ("02 -p delta -1e-3", "cannot be negative"),
         ("02 -p delta 0,5", "decimal comma"),
+        ("02 -p alpha 0", "positive"),
+        ("02 -p mesh node", "'cell' or 'vertex'"),
+        ("13 -p viscosity thick", "give a number"),
         ("02 -p alpha 2.5", "less than beta"),
         ("02 -p u0 1/(x-x)", "not finite"),
         ("03 -p steps 4e5", "at least 599539 steps"),
@@ -106,7 +231,7 @@ def test_refused_before_any_work(arguments, message, tmp_path, monkeypatch, caps
 
 def test_the_committed_figures_are_guarded_from_anywhere(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(runner, "_publish", lambda *_: pytest.fail("it would have written"))
+    monkeypatch.setattr(runner, "execute", lambda *_, **__: pytest.fail("it would have written"))
     assert (
         cli.main(["figures", "02", "-p", "T", "9", "-p", "output_dir", str(ROOT / "figures")]) == 1
     )

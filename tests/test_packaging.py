@@ -1,5 +1,7 @@
+import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -10,6 +12,7 @@ import yaml
 from helpers import ROOT, python
 
 import kvwave_nb as kv
+from kvwave_nb.notebook import catalogue
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 NEEDS = PROJECT["dependencies"] + [
@@ -30,20 +33,46 @@ def test_every_dependency_is_pinned():
     assert "://" not in pins
 
 
-def test_the_wheel_works_outside_the_checkout(tmp_path):
+def test_from_a_wheel_to_results_of_your_own(tmp_path):
+    """`kvwave init`, copy the template, add a damper width, and run it for three widths."""
+    source = tmp_path / "source"
+    for folder in ("kvwave_nb", "notebooks"):
+        shutil.copytree(
+            ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, source)
+    for litter in ("00_method-Copy1.ipynb", ".ipynb_checkpoints/00_method-checkpoint.ipynb"):
+        (source / "notebooks" / litter).parent.mkdir(exist_ok=True)
+        (source / "notebooks" / litter).write_text("{}")
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
-    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    subprocess.run(build, cwd=source, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
-    code = (
-        "from kvwave_nb import cli\nfrom kvwave_nb.notebook import catalogue\n"
-        "assert cli.main(['init', 'mine']) == cli.main(['figures', '00']) == 0\n"
-        "print(catalogue.FOLDER)"
-    )
+    shipped = sorted(path.stem for path in tmp_path.glob("site/**/*.ipynb"))
+    assert shipped == list(catalogue.COLLECTION)
+
+    code = """if True:
+        from pathlib import Path
+        from kvwave_nb import cli
+        assert cli.main(["init", "mine"]) == 0
+        text = Path("mine/13_template.ipynb").read_text(encoding="utf-8")
+        text = text.replace('"T = 600.0', '"width = 1.0\\\\nT = 5.0')
+        text = text.replace("Layer(1.0,", "Layer(p.width,")
+        Path("mine/study.ipynb").write_text(text, encoding="utf-8")
+        for width in ("0.5", "1", "1.5"):
+            assert not cli.main(f"figures mine/study.ipynb -p width {width} --out {width}".split())
+        print(cli.__file__)
+    """
     output = python(code, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")})
-    assert output.endswith(str(tmp_path / "site/kvwave_nb/notebooks"))
-    assert len(list(tmp_path.glob("mine/*.ipynb"))) == 13
-    assert (tmp_path / "figures/00_method_mesh.pdf").read_bytes().startswith(b"%PDF")
+    assert output.endswith(str(tmp_path / "site/kvwave_nb/cli.py"))
+    entries = [
+        json.loads((tmp_path / w / "results.json").read_text())["study"]
+        for w in ("0.5", "1", "1.5")
+    ]
+    assert [entry["parameters"]["width"] for entry in entries] == [0.5, 1, 1.5]
+    assert len({entry["results"]["final_energy"] for entry in entries}) == 3
+    assert (tmp_path / "1/study.pdf").read_bytes().startswith(b"%PDF")
 
 
 def blocks(page, language):
@@ -63,7 +92,7 @@ def test_the_code_in_the_docs(page, tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_the_links_and_commands_in_the_docs(page, tmp_path, monkeypatch):
     from kvwave_nb import cli
-    from kvwave_nb.notebook import runner
+    from kvwave_nb.notebook import commands, comparison, runner
 
     text, makefile = page.read_text(encoding="utf-8"), (ROOT / "Makefile").read_text()
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
@@ -72,7 +101,12 @@ def test_the_links_and_commands_in_the_docs(page, tmp_path, monkeypatch):
         assert f"\n{target}:" in makefile
     # The notebooks themselves run elsewhere; here each command must be accepted.
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(runner, "_execute", lambda jobs: None)
+    monkeypatch.setattr(runner, "execute", lambda *_, **__: None)
+    monkeypatch.setattr(commands, "_compare", lambda *_: (comparison.NONE, []))
+    shutil.copy(ROOT / "notebooks/13_template.ipynb", "mine.ipynb")
+    for folder in ("figures", "study"):
+        (tmp_path / folder).mkdir()
+        shutil.copy(ROOT / "figures/results.json", folder)
     (tmp_path / "case.yaml").write_text("".join(blocks(page, "yaml")))
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("kvwave "):
@@ -86,3 +120,9 @@ def test_the_reference_names_everything_public():
 
     notebooks = (ROOT / "docs/notebooks.md").read_text(encoding="utf-8")
     assert [name for name in READERS if f"`{name}`" not in notebooks] == []
+
+
+def test_the_citation_prefers_the_paper():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    authors = [author["family-names"] for author in citation["preferred-citation"]["authors"]]
+    assert authors == ["Gerbi", "Nasser", "Wehbe"]

@@ -146,6 +146,11 @@ class Explorer:
         for control in self.controls.values():
             control.observe(lambda _: None if self._loading else self._redraw(), "value")
 
+    def close(self) -> None:
+        """Drop any work behind the scenes."""
+        self._run = None
+        self._worker.shutdown(cancel_futures=True)
+
     def _choose(self, change: Any) -> None:
         if change.new and not self._loading:
             self._load(change.new.setup)

@@ -101,3 +101,13 @@ def test_foreign_newer_and_damaged(tmp_path):
             kv.load(tmp_path / "other.npz")
     with pytest.raises(ValueError, match="not a kvwave-nb run"):
         kv.load(ROOT / "README.md")
+
+
+def test_format_2_still_opens():
+    """Never write this file again."""
+    run = kv.load(ROOT / "tests/data/run-format-2.npz")
+    layers = [kv.Layer(1), kv.Layer(1, viscosity=([1, 2], [50, 100]))]
+    assert run.problem == kv.Problem(layers, v0="x * (L - x) * y * (H - y)", height=0.5)
+    assert (run.start, run.rows, run.u.shape) == ("damped", 6, (2, 6, 12))
+    again = kv.solve(run.problem, run.T, cells=run.cells, rows=6, samples=3, snapshots=2)
+    np.testing.assert_allclose(run.u, again.u, atol=1e-13)

@@ -75,9 +75,52 @@ def test_files(tmp_path, encoding, newline, name, text):
         ("p.yaml", b"delta = 1", "must hold lines"),
         ("p.yaml", b"T: 1 # caf\xe9", "UTF-8"),
         ("p.yaml", b"T: &a [*a]", "only numbers"),
+        ("p.yaml", b"exponents: [0,25, 0,5]", "decimal comma"),
+        ("p.json", b'{"exponents": [0,25, 0,5]}', "decimal comma"),
     ],
 )
 def test_bad_files(tmp_path, name, content, message):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(ValueError, match=message):
         parameters.read(parameters.read_file(tmp_path / name))
+
+
+@pytest.mark.parametrize(
+    ("default", "given", "meant"),
+    [
+        (1.0, "2", 2.0),
+        (1, "0.5", 0.5),
+        (1, 1e3, 1000),
+        (1, "1e3", 1000),
+        (1.0, "pi / 2", np.pi / 2),
+        (1.0, "x - 1", "x - 1"),
+        (1.0, "None", None),
+        (True, "off", False),
+        ("a", "007", "007"),
+        ("a", "no", "no"),
+        (None, "007", "007"),
+        (None, "1e-3", 1e-3),
+        (None, "[1, a]", [1, "a"]),
+        ([0.5], "1,2", [1.0, 2.0]),
+        ([1], "20 10", [20, 10]),
+        ([1], 3, [3]),
+        ((1, "a"), "(2, '3')", (2, "3")),
+        ({"k": 1.0}, {"k": "2", "on": "yes"}, {"k": 2.0, "on": True}),
+    ],
+)
+def test_your_own_parameters_get_the_type_that_you_meant(default, given, meant):
+    assert repr(parameters.clean({"mine": given}, {"mine": default}, ())) == repr({"mine": meant})
+
+
+@pytest.mark.parametrize(
+    ("default", "given", "message"),
+    [
+        (1.0, "0,5", "decimal comma"),
+        ([1.0], "0,25 0,5", "decimal comma"),
+        (1.0, np.nan, "finite"),
+        (True, "maybe", "true or false"),
+    ],
+)
+def test_and_they_are_checked(default, given, message):
+    with pytest.raises(ValueError, match=f"mine = .*{message}"):
+        parameters.clean({"mine": given}, {"mine": default}, ())

@@ -2,7 +2,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from helpers import rod
-from PIL import Image
+from PIL import Image, ImageSequence
 
 import kvwave_nb as kv
 from kvwave_nb import plots
@@ -50,3 +50,12 @@ def test_animation(run, tmp_path):
         run.animate(tmp_path / "run.mp4")
     with pytest.raises(ValueError, match="snapshots = 0"):
         kv.solve(rod(), 1, snapshots=0).animate()
+
+
+@pytest.mark.parametrize("fps", [10, 30, 60])
+def test_a_gif_plays_at_the_speed_asked_for(fps, tmp_path):
+    kv.solve(rod(), 1, snapshots=12).animate(tmp_path / "a.gif", fps=fps)
+    with Image.open(tmp_path / "a.gif") as film:
+        delays = [frame.info["duration"] for frame in ImageSequence.Iterator(film)]
+    assert min(delays) >= 20
+    assert sum(delays) == pytest.approx(12_000 / fps, abs=20)

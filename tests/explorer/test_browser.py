@@ -65,11 +65,11 @@ def test_moving_a_slider_changes_the_output(lab):
         before = picture.screenshot()
 
         def drag(label, pixels):
-            handle = widget.locator(".widget-slider", has_text=label).locator(".noUi-handle")
+            handle = widget.locator(".widget-slider", has_text=label).locator(".noUi-handle").first
             handle.hover()
             box = handle.bounding_box()
             page.mouse.down()
-            page.mouse.move(box["x"] + pixels, box["y"], steps=5)
+            page.mouse.move(min(max(box["x"] + pixels, 1), 1240), box["y"], steps=5)
             page.mouse.up()
 
         drag("viscosity", -25)
@@ -80,10 +80,27 @@ def test_moving_a_slider_changes_the_output(lab):
         widget.locator(".widget-play button").first.click()
         expect(film).not_to_have_attribute("src", first_frame)
         widget.locator(".widget-play button").first.click()
+        expect(widget).to_contain_text("of the exact energy up to")
         if path := os.environ.get("SCREENSHOT"):
             widget.screenshot(path=path)
 
-        drag("cells 2", -60)
+        widget.locator(".widget-dropdown", has_text="data").locator("select").select_option(index=1)
+        expect(widget).to_contain_text("cos(")
+        for label, pixels, shown in [
+            ("viscosity", 400, "viscosity=100.0"),
+            ("α, β", -400, "cells=(10, 20)"),
+            ("cells 3", 400, "cells=(10, 120)"),
+            ("cells 2", 400, "left out: over 130 cells"),
+        ]:
+            drag(label, pixels)
+            expect(widget).to_contain_text(shown)
+        drag("viscosity", -400)
+        expect(widget).not_to_contain_text("viscosity=")
+        expect(widget).not_to_contain_text("last good setting")
+
+        drag("viscosity", 60)
+        expect(widget).to_contain_text("viscosity=")
+        drag("cells 2", -400)
         expect(widget).to_contain_text("single viscous cell")
         expect(page.get_by_text("Traceback")).to_have_count(0)
         browser.close()

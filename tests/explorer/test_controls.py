@@ -1,16 +1,19 @@
 import html
 import re
 
+import numpy as np
 import pytest
 from helpers import python
 
-from kvwave_nb.explorer import Explorer, explore
+import kvwave_nb as kv
+from kvwave_nb.explorer import Explorer, explore, still
 from kvwave_nb.paper import CASES, Setup
 
 
 @pytest.fixture
 def explorer():
-    return Explorer(Setup())
+    yield (explorer := Explorer(Setup()))
+    explorer.close()
 
 
 def code(explorer):
@@ -50,8 +53,35 @@ def test_a_bad_setting_is_a_message(explorer, name, bad, good, message):
 
 def test_a_start_outside_the_sliders_is_kept():
     setup = Setup(c1_sq=25, delta=0, cells=(130, 10, 10), T=2.5, scheme="implicit")
-    assert Explorer(setup).setup() == setup
+    explorer = Explorer(setup)
+    explorer.close()
+    assert explorer.setup() == setup
+    assert "left out: over 130 cells" in explorer.message.value
 
 
 def test_no_widget_outside_a_live_notebook():
     assert explore() is None
+
+
+def test_the_exact_energy_follows(explorer):
+    explorer.pending.result()
+    assert "exact energy up to t = 10" in explorer.trust.value
+    assert explorer.exact.value
+
+
+def test_a_pulse_runs_into_a_damper_at_the_wall(explorer):
+    explorer.controls["interfaces"].value = (0, 1)
+    explorer.controls["data"].value = "travelling pulse"
+    assert explorer.message.value == ""
+    problem = explorer.setup().problem
+    assert [layer.viscosity for layer in problem.layers] == [1, 0]
+    run = kv.solve(kv.Problem([kv.Layer(3)], problem.u0, problem.v0), 1, snapshots=2)
+    np.testing.assert_allclose(run.x[run.u.argmax(axis=1)], [2, 1], atol=0.02)
+
+
+def test_no_viscosity_gives_a_flat_energy_and_an_undamped_spectrum():
+    energy, spectrum = still(Setup(delta=0, T=100)).axes[2:4]
+    assert energy.get_ylim() == pytest.approx((0, 1.25 * 1.687), rel=1e-3)
+    assert spectrum.lines[0].get_xydata()[:2].ravel() == pytest.approx(
+        [np.pi / 3, 0, 2 * np.pi / 3, 0]
+    )

@@ -1,0 +1,173 @@
+"""The notebooks as files and under papermill. `make test` also runs each one through nbval."""
+
+import contextlib
+import io
+import json
+import subprocess
+import sys
+from dataclasses import replace
+
+import joblib
+import matplotlib
+import nbformat
+import papermill
+import pytest
+from helpers import ROOT, coarse
+
+from kvwave_nb import paper
+from kvwave_nb.notebook import catalogue
+
+NOTEBOOKS = catalogue.notebooks()
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+
+
+def run_cells(sources, changes):
+    """Run a notebook's code here, with no kernel. Its figures are built, but not drawn."""
+    namespace = {"__name__": "__main__"}
+    with (
+        pytest.MonkeyPatch.context() as patch,
+        contextlib.redirect_stdout(io.StringIO()) as output,
+        joblib.parallel_config(backend="sequential"),
+        matplotlib.rc_context(),
+    ):
+        patch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
+        for i, source in enumerate(sources):
+            exec(source, namespace)
+            namespace |= changes if i == 0 else {}
+    return output.getvalue()
+
+
+def printed(notebook):
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    return "".join(output.get("text", "") for output in outputs)
+
+
+@each_notebook
+def test_stored_form(path):
+    notebook, text = nbformat.read(path, 4), path.read_text(encoding="utf-8")
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert path.stat().st_size < 500_000
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    assert "image/png" in text
+    assert printed(notebook)
+    assert not any(word in text for word in ("NBVAL_", "nbval-", '"stderr"', "site-packages"))
+    assert path.name in (ROOT / "notebooks/00_method.ipynb").read_text() or path == NOTEBOOKS[0]
+
+
+@each_notebook
+def test_papermill_sees_every_parameter(path):
+    defaults = catalogue.defaults(path)
+    assert set(papermill.inspect_notebook(path)) == set(defaults)
+    assert defaults["output_dir"] is None
+    assert ... not in defaults.values()
+
+
+@each_notebook
+def test_the_committed_figures_have_the_default_parameters(path):
+    entry = json.loads((ROOT / "figures/results.json").read_text())[path.stem]
+    assert entry["parameters"] | {"output_dir": None} == catalogue.defaults(path)
+    for stem in entry["figures"]:
+        assert all((ROOT / f"figures/{stem}.{kind}").exists() for kind in ("png", "pdf", "csv"))
+
+
+def test_notebooks_2_to_7_are_the_papers_cases():
+    cases = [paper.Setup.of(catalogue.defaults(path)).case for path in NOTEBOOKS[2:8]]
+    assert cases == list(paper.CASES.values())
+
+
+def test_plain_papermill_with_untidy_parameters(tmp_path):
+    """Case 2, asked of the notebook for case 4. With no output_dir it writes nothing."""
+    untidy = {
+        "c3_sq": "2.5e-1",
+        "T": "1e4",
+        "steps": "4e5",
+        "cells": "[20,10,20]",
+        "scheme": "Explicit",
+    }
+    options = [word for pair in untidy.items() for word in ("-p", *pair)]
+    command = [sys.executable, "-m", "papermill", NOTEBOOKS[6], "out.ipynb", *options]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    assert printed(nbformat.read(tmp_path / "out.ipynb", 4)) == printed(
+        nbformat.read(NOTEBOOKS[4], 4)
+    )
+    assert [path.name for path in tmp_path.iterdir()] == ["out.ipynb"]
+
+
+@coarse
+@pytest.mark.parametrize(
+    ("number", "changes"),
+    [
+        (2, {"delta": 0, "T": 50, "scheme": "implicit", "steps": 40, "cells": 30}),
+        (7, {"u0": "x * (L - x)^2", "L": 4, "T": 0.5}),
+        (10, {"map_points": 2, "T": 3, "cells": 30}),
+    ],
+)
+def test_other_parameters(number, changes, tmp_path):
+    output = run_cells(catalogue.code(NOTEBOOKS[number]), changes | {"output_dir": str(tmp_path)})
+    assert ("nothing to compare" in output) == (number < 8)
+    assert NOTEBOOKS[number].stem in json.loads((tmp_path / "results.json").read_text())
+
+
+#: Smaller runs, where a notebook takes long.
+LIGHT = {
+    "T": 20,
+    "levels": 2,
+    "map_points": 2,
+    "t_max": 100,
+    "max_frequency": 30,
+    "exponents": [0.5],
+}
+RELEASED = json.loads((ROOT / "tests/data/released/notebooks.json").read_text())
+
+
+@coarse
+@pytest.mark.parametrize("name", RELEASED)
+def test_released_notebooks_run_unchanged(name, tmp_path, monkeypatch):
+    """They write the files that they wrote, and so do their successors."""
+    short = {key: replace(case, setup=case.setup.but(T=20)) for key, case in paper.CASES.items()}
+    for key, case in short.items() if name.startswith("09") else ():
+        monkeypatch.setitem(paper.CASES, key, case)
+    changes = {k: v for k, v in LIGHT.items() if k in catalogue.assignments(RELEASED[name][0])}
+    changes |= {"cells": 120} if name.startswith("12") else {}
+    run_cells(RELEASED[name], changes | {"output_dir": str(tmp_path)})
+    stems = json.loads((ROOT / "tests/data/released/figures.json").read_text())[name]
+    assert json.loads((tmp_path / "results.json").read_text())[name]["figures"] == stems
+    assert all((ROOT / f"figures/{stem}.png").exists() for stem in stems)
+
+
+def test_nbval_fails_on_a_wrong_number(tmp_path):
+    text = NOTEBOOKS[1].read_text(encoding="utf-8")
+    assert "E(T) = 6.356191477" in text
+    wrong = text.replace("E(T) = 6.356191477", "E(T) = 6.356191478")
+    (tmp_path / "wrong.ipynb").write_text(wrong, encoding="utf-8")
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "wrong.ipynb"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert "1 failed, 4 passed" in done.stdout
+    assert "6.356191478" in done.stdout
+
+
+def test_plain_papermill_finds_your_parameters_and_your_name(tmp_path):
+    sources = (
+        "width = 1.0\nflag = True\nsizes = [1]\nn = 3\noutput_dir = None",
+        "from kvwave_nb import notebook",
+    )
+    page = "page = notebook.Page(None, globals())\npage.record(seen=repr(vars(page.p)))"
+    cells = [nbformat.v4.new_code_cell(source) for source in (*sources, page)]
+    cells[0].metadata["tags"] = ["parameters"]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "mine.ipynb")
+    given = {"width": "1e-3", "flag": "false", "sizes": "[9,10]", "n": "1e3", "output_dir": "out"}
+    options = [word for pair in given.items() for word in ("-p", *pair)]
+    command = [
+        sys.executable,
+        "-m",
+        "papermill",
+        "mine.ipynb",
+        "done.ipynb",
+        "-k",
+        "python3",
+        "-l",
+        "python",
+    ]
+    subprocess.run([*command, *options], cwd=tmp_path, check=True, capture_output=True)
+    seen = json.loads((tmp_path / "out/results.json").read_text())["mine"]["results"]["seen"]
+    assert seen == repr({"width": 0.001, "flag": False, "sizes": [9, 10], "n": 1000})

@@ -1,0 +1,132 @@
+import csv
+import json
+import shutil
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT, rod
+
+import kvwave_nb as kv
+from kvwave_nb import figures, notebook, paper, plots
+from kvwave_nb.notebook import comparison
+
+RELEASED = ROOT / "tests/data/released"
+
+
+@pytest.fixture
+def page(tmp_path):
+    with plt.rc_context():
+        yield notebook.Page("mine", {"output_dir": tmp_path})
+
+
+def entry(page):
+    return notebook.read_results(page.folder)[page.name]
+
+
+def test_running_the_cells_again_in_jupyterlab():
+    """Later variables are no parameters, and a new line in the parameters cell is one."""
+    history = ["import numpy as np", "alpha = 0\noutput_dir = None", "page = Page('a', globals())"]
+    history += ["t = 3", "alpha = 0\nwidth = np.pi\nf = np.sin\noutput_dir = None", history[2]]
+    names = {"np": np, "alpha": 0, "width": np.pi, "f": np.sin, "t": 3, "output_dir": None}
+    with plt.rc_context():
+        page = notebook.Page("mine", names | {"_ih": history})
+    assert vars(page.p) == {"alpha": 0, "width": np.pi, "f": np.sin}
+
+
+def test_only_the_papers_set_up_has_its_checks():
+    with pytest.raises(ValueError, match="alpha = 0"):
+        notebook.Page("mine", {"c1_sq": 1, "c2_sq": 1, "c3_sq": 1, "alpha": 0})
+
+
+@pytest.mark.parametrize(
+    ("name", "more"),
+    [
+        ("mine", {}),
+        ("10_damping_design", {"T": 5}),
+        ("00_method", {"__session__": "00_method-Copy1.ipynb"}),
+    ],
+)
+def test_your_run_never_touches_the_committed_figures(name, more):
+    with pytest.raises(ValueError, match="kept for the unchanged"):
+        notebook.Page(name, {"output_dir": ROOT / "figures", **more})
+
+
+def test_what_is_recorded_is_whole(page):
+    index = pd.MultiIndex.from_tuples([("a", 1), ("a", 2)], names=["kind", None])
+    page.record(
+        series=pd.Series([1.5, np.nan], [0.1, 0.2]),
+        modes=np.array([1 - 2j]),
+        numeric=pd.DataFrame({"E": [3, 4]}, pd.Index([0.5, 1], name="t")),
+        nested=pd.DataFrame({"E": [3, 4]}, index),
+        plain=pd.DataFrame({"E": [3]}),
+        scalar=np.array(2.0),
+    )
+    assert entry(page)["results"] == {
+        "series": {"0.1": 1.5, "0.2": None},
+        "modes": [{"real": 1, "imag": -2}],
+        "numeric": [{"t": 0.5, "E": 3}, {"t": 1, "E": 4}],
+        "nested": [{"kind": "a", "level_1": 1, "E": 3}, {"kind": "a", "level_1": 2, "E": 4}],
+        "plain": [{"E": 3}],
+        "scalar": 2,
+    }
+    with plt.rc_context(), pytest.raises(ValueError, match=r"thing = .*cannot be recorded"):
+        notebook.Page("dry", {}).record(thing=object())
+
+
+def test_the_curves_of_a_plain_figure(page):
+    run = kv.solve(rod(), 1, samples=5)
+    page.save(plots.energy(run, label="=1+1").figure)
+    rows = list(csv.DictReader((page.folder / "mine.csv").read_text().splitlines()))
+    assert {(row["panel"], row["curve"]) for row in rows} == {("a", "'=1+1")}
+    np.testing.assert_allclose([float(row["y"]) for row in rows], run.energy)
+
+
+def test_rounding_noise_is_marked_and_bounded(page):
+    page.record(drift=notebook.Rounding(1e-14), rate=0.5)
+    new = entry(page)
+    for change, same in [
+        ({"drift": 7e-13}, True),
+        ({"drift": 1e-3}, False),
+        ({"rate": 0.5005}, False),
+    ]:
+        old = new | {"results": new["results"] | change}
+        assert (comparison.in_entry(new, old).size <= comparison.TOLERANCE) == same
+
+
+def test_a_change_of_drawing_is_seen_and_noise_is_not(page):
+    def draw(name, seed=0, tail=1e-20, **look):
+        figure, (left, right) = plt.subplots(1, 2, figsize=(4, 2))
+        left.semilogy([0, 1], [1, tail], **look)
+        right.plot(1e-14 * np.random.default_rng(seed).random(30), gid="rounding")
+        right.set_ylim(-1e-14, 2e-14)
+        page.save(figure, name)
+        hints = entry(page)["comparison"]["figures"][f"mine_{name}"]
+        png, table = (
+            [page.folder / f"mine_{n}.{kind}" for n in (name, "first")] for kind in ("png", "csv")
+        )
+        return comparison.looks_alike(*png, hints), comparison.in_curves(*table, hints).size < 1e-5
+
+    draw("first")
+    assert draw("noise", seed=1) == (True, True)
+    assert draw("colour", color="#1f77c4") == (False, True)
+    assert not draw("tail", tail=1.001e-20)[1]
+
+
+def test_released_results_and_curves_still_open(tmp_path):
+    shutil.copy(RELEASED / "results.json", tmp_path)
+    before = json.loads((tmp_path / "results.json").read_text())
+    with plt.rc_context():
+        page = notebook.Page("mine", {"output_dir": tmp_path})
+        page.save(figures.meshes(paper.CASES["case2"].setup))
+    assert notebook.read_results(tmp_path) == before | {"mine": entry(page)}
+    hints = entry(page)["comparison"]["figures"]["mine"]
+    assert (
+        comparison.in_curves(tmp_path / "mine.csv", RELEASED / "00_method_mesh.csv", hints).size
+        < 1e-9
+    )
+    now = notebook.read_results(ROOT / "figures")["04_unequal_case2"]["results"]["rates"]
+    assert now["implicit scheme"] == pytest.approx(
+        before["04_unequal_case2"]["results"]["rates"]["implicit scheme"]
+    )
