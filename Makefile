@@ -18,8 +18,8 @@ lab: $(READY)  ## open the notebooks
 	$(BIN)/jupyter lab notebooks
 
 test: lint  ## lint, the tests, and every notebook against its stored outputs
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope \
-	    --no-loadscope-reorder --nbval --nbval-current-env $(NOTEBOOKS) tests
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup \
+	    --nbval --nbval-current-env $(NOTEBOOKS) tests
 
 test-browser: $(READY)  ## the explorer in real JupyterLab; needs Chromium
 	$(BIN)/pytest -m browser

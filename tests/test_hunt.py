@@ -77,6 +77,8 @@ def test_right_or_loud(seed, record_property):
     if i > 0:
         cells, t = [12 * n for n in run.cells], run.t[i] + run.dt / 2
         with warnings.catch_warnings(action="ignore"):
-            fine = kv.solve(problem, t, cells=cells, mesh="vertex", samples=9, snapshots=0)
+            fine = kv.solve(
+                problem, t, cells=cells, mesh="vertex", start="damped", samples=9, snapshots=0
+            )
         scale = run.energy[i:].max() if problem.is_forced else fine.energy[-1]
         assert abs(run.energy[i] - fine.energy[-1]) < 0.15 * scale

@@ -37,3 +37,12 @@ def test_old_paths_lead_to_the_same_objects():
         "print(kv.solver.solve is kv.solve, load is kv.load, hasattr(kv, 'solvers'))"
     )
     assert python(code) == "True True False"
+
+
+def test_a_run_pickled_by_the_first_release():
+    run = pickle.loads((ROOT / "tests/data/released/run.pickle").read_bytes())
+    again = kv.solve(run.problem, run.T, cells=run.cells, samples=3, snapshots=1)
+    assert (run.start, run.rows, run.problem.height) == ("paper", None, None)
+    assert run.energy == pytest.approx(again.energy, rel=1e-12)
+    assert run.system.K.toarray() == pytest.approx(again.system.K.toarray())
+    assert kv.trusted_until(run).time == 1

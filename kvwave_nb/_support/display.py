@@ -3,7 +3,8 @@
 import sys
 import threading
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
 from html import escape
 from typing import Any
@@ -44,7 +45,8 @@ def in_live_notebook() -> bool:
     return bool(shell.kernel.get_parent().get("content", {}).get("allow_stdin"))  # type: ignore
 
 
-def progress_bar(total: float | None, unit: str, show: bool | None) -> Any:
+@contextmanager
+def progress_bar(total: float | None, unit: str, show: bool | None) -> Iterator[Any]:
     """A bar. By default it appears after a second, in a terminal or a live notebook only."""
     if threading.current_thread() is not threading.main_thread() and not show:
         show = False  # Work behind the scenes keeps quiet.
@@ -56,8 +58,21 @@ def progress_bar(total: float | None, unit: str, show: bool | None) -> Any:
         from tqdm import tqdm  # type: ignore
 
         disable = None if show is None else not show  # type: ignore
-    delay = 0 if show else 1
-    return tqdm(total=total, unit=unit, unit_scale=(total or 0) > 1e4, disable=disable, delay=delay)
+    look: dict[str, Any] = {"unit": unit, "unit_scale": (total or 0) > 1e4, "leave": bool(show)}
+    done = threading.Event()
+    with tqdm(total=total, disable=disable, delay=0 if show else 1, miniters=0, **look) as bar:
+
+        def keep_alive() -> None:
+            """The clock runs even during one long piece of work."""
+            while not done.wait(1):
+                bar.update(0)
+
+        if not bar.disable:
+            threading.Thread(target=keep_alive, daemon=True).start()
+        try:
+            yield bar
+        finally:
+            done.set()
 
 
 def warn(message: str) -> None:

@@ -166,19 +166,20 @@ def _follow(rod: Rod, start: float, end: float, bar: Any) -> _Trend:
     values = np.array(found, dtype=complex)
     if not cavity.drags:
         trend = _trend(values, onset)
-        if abrupt and trend.kind == "bounded":
+        if any(abrupt) and trend.kind == "bounded":
             doubt = "the viscosity starts abruptly, which may tell at frequencies beyond reach"
             return trend._replace(kind="undecided", doubt=doubt)
         return trend
-    # Friction and dashpots damp all high modes. A viscous side adds to that, or in the end
-    # reflects like a wall, and then the limit is the damping of the cavity between walls.
+    # Friction and dashpots damp all high modes. A smooth viscous side adds to that. An abrupt
+    # one in the end reflects like a wall, and leaves the damping of the cavity between walls.
     trend = _level(values)
-    if np.ptp(cavity.cuts) < np.ptp(rod.cuts):
-        walled = _level(np.array(list(branches.branch(cavity, start, end)), dtype=complex))
-        excess = -values.real - walled.value
-        if len(values) < 3 or values[-1].imag < _CLEAR * onset or excess[-1] < 0.7 * excess[-3]:
-            return walled._replace(branch=values, slope=trend.slope)
-        return trend._replace(error=max(trend.error, abs(excess[-1] - excess[-3])))
+    if not abrupt:
+        return trend
+    walled = _level(np.array(list(branches.branch(cavity, start, end)), dtype=complex))
+    if all(abrupt):
+        return walled._replace(branch=values, slope=trend.slope)
+    if any(abrupt) or not trend.slope > -1e-3:  # It may still fall, but no lower than that.
+        return trend._replace(error=max(trend.error, np.nan_to_num(trend.value - walled.value)))
     return trend
 
 

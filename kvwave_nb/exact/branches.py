@@ -36,6 +36,7 @@ def least_damped(rod: Rod, bottom: float, top: float, limit: float) -> tuple[com
     except NotCovered:
         if not total:  # Further left, echoes too faint to confirm mean a very strong damping.
             raise
+        total += _WORK // 2
     return None, total
 
 
@@ -107,15 +108,15 @@ def cavities(rod: Rod) -> list[tuple[float, float]]:
     return stretches(rod, eta.max(axis=1) <= 1e-15 * scale[layer])
 
 
-def onset(rod: Rod, start: float, end: float) -> tuple[float, bool]:
+def onset(rod: Rod, start: float, end: float) -> tuple[float, list[bool]]:
     """The frequency above which a cavity's surroundings act as they finally will.
 
-    A jump to a viscosity eta, however small, shows only beyond k / eta. The second result says
-    whether the viscosity starts more abruptly than a straight line at either side.
+    A jump to a viscosity eta, however small, shows only beyond k / eta. The second result says,
+    for each viscous side, whether the viscosity starts more abruptly than a straight line.
     """
     cavity, cuts = rod.between(start, end), rod.cuts
     _, _, (k, _, rho, gamma) = cavity.nodes
-    scales, abrupt = [np.pi / cavity.travel, (gamma / rho).max()], False
+    scales, abrupt = [np.pi / cavity.travel, (gamma / rho).max()], []
     for edge, far in ((start, cuts[0]), (end, cuts[-1])):
         if edge == far:
             continue
@@ -123,7 +124,7 @@ def onset(rod: Rod, start: float, end: float) -> tuple[float, bool]:
         k_out, eta, rho_out, _ = rod.at(edge + np.sign(far - edge) * distance)
         i = min(int(np.argmax(eta > 1e-11 * eta.max())), 58)  # the first value that is not noise
         power = np.log(eta[i + 1] / eta[i]) / np.log(distance[1] / distance[0])
-        abrupt |= bool(power < 0.98)
+        abrupt.append(bool(power < 0.98))
         if power < 0.04:
             scales.append(max(k_out[i], (k * rho).max() / rho_out[i]) / eta[i])
     return float(max(scales)), abrupt

@@ -25,7 +25,8 @@ TOO_LARGE = f"The scheme's spectrum is left out: over {MESH_SPECTRUM} cells it i
 
 def draw(setup: Setup, axes: Any) -> tuple[Run, Run]:
     """Draw the material, the waves, the decay and the spectrum. Returns the long and short runs."""
-    run = setup.solve(samples=1001, snapshots=0, progress=False)
+    times = setup.T * np.append(np.linspace(0, 1, 1001), np.geomspace(1e-5, 0.1, 200))
+    run = setup.solve(samples=times, snapshots=0, progress=False)
     travel = Medium.of(run.problem).travel
     opening = setup.but(T=min(setup.T, _CROSSINGS * travel), steps=None)
     waves = opening.solve(samples=2, snapshots=FRAMES, progress=False)

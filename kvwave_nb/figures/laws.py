@@ -115,7 +115,8 @@ def membrane_law(
     for i, (name, law) in enumerate(laws.items()):
         plots.law(law, second, label=name, color=f"C{i}")
         label = f"$t^{{-{law.power:.2f}}}$" if law.kind == "polynomial" else law.kind
-        third.loglog(t, t**-law.power, color=f"C{i}", label=label)
+        span = np.minimum(t, 1e8 ** (1 / law.power))  # The legend lies below.
+        third.loglog(span, span**-law.power, color=f"C{i}", label=label)
     for (name, power), style in zip(bounds.items(), ("--", ":"), strict=False):
         third.plot(t, t**-power, style, color="black", linewidth=1, label=name)
     second.legend(loc="lower right", handletextpad=0)

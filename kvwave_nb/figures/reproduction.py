@@ -118,6 +118,10 @@ def against_exact(
         ax.plot(t, exact_energy(run.problem, t), color="black", label="exact")
     except NotCovered as refusal:
         print(f"No exact curve: {refusal}")
+    # The second run may plunge by hundreds of decades, which would flatten the rest.
+    lows = [np.min(line.get_ydata()) for line in ax.lines if line.get_label() == "exact"]
+    if beside and (low := min([run.energy[-1], *lows])) > 0:
+        ax.set_ylim(low / 100, 10 * run.energy.max())
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 

@@ -46,6 +46,10 @@ class System:
     shear: Array  #: likewise of eta
     across: "System | None" = None  #: a membrane's mesh in y, as that of a unit rod
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A rod pickled by the first release lacks what only a membrane needs."""
+        vars(self).update(dict.fromkeys(("spring", "shear"), 0 * state["mass"]) | state)
+
     @property
     def y(self) -> Array | None:
         """The positions of a membrane's rows of unknowns."""

@@ -91,6 +91,8 @@ class Forcing:
 
         The last energy needs one step beyond T. Where data end at T, a parabola continues them.
         """
+        if not self.problem.is_forced:
+            return np.zeros((len(steps), 2))
         t = np.minimum(steps, self.steps) * self.dt
         walls = self.system.walls(np.minimum(t, self.T))
         if (beyond := steps > self.steps).any():

@@ -90,7 +90,8 @@ class Scheme:
         u, w = self._first(forcing, "damped")
         if start == "damped":
             return start, u, w
-        paper, gap = self._first(forcing, "paper")[1], self._gap(forcing)
+        paper = self._first(forcing, "paper")[1]
+        gap = np.sum((paper - w) ** 2 @ self.system.mass) / (2 * self.dt**2)
         harmless = not gap or (
             gap <= _HARMLESS * self.energy(u, w)
             and self.energy(u, paper) <= (1 + _HARMLESS) * self._undamped_energy(forcing)
@@ -101,25 +102,6 @@ class Scheme:
                 '(the step is long for this damping); use start="auto", or more steps'
             )
         return ("paper", u, paper) if harmless or start == "paper" else ("damped", u, w)
-
-    def _gap(self, forcing: Forcing) -> float:
-        """The kinetic energy of the difference between the two first steps."""
-        difference = self._first(forcing, "paper")[1] - self._first(forcing, "damped")[1]
-        return float(np.sum(difference**2 @ self.system.mass)) / (2 * self.dt**2)
-
-    def lingers(self, forcing: Forcing, t: Array, log_energy: Array) -> bool:
-        """Whether what the paper's first step left, however little, may come to rule a run.
-
-        Where dt D is large beside M, it flips sign at every step, and fades only at the rate
-        4 M / (dt^2 D).
-        """
-        system, d = self.system, self.system.viscosity
-        damping = 2 * (d[:-1] + d[1:]) + (system.friction + system.mu2[-1] * system.shear)[1:-1]
-        stiffest = (damping / system.mass[1:-1]).max() * self.dt
-        if stiffest <= 2 or not (gap := self._gap(forcing)):
-            return False
-        fading = 2 / self.dt * np.log1p(4 / (stiffest - 2))
-        return bool((np.log(20 * gap) - fading * t > log_energy).any())
 
     @cached_property
     def _data(self) -> tuple[Array, Array]:

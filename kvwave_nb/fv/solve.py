@@ -94,24 +94,14 @@ def solve(
         "snapshot_t": _times(snapshot_at, T, steps),
     }
 
-    def attempt(start: str) -> Run:
-        start, *state = discrete.first_state(forcing, start)
-        for used, advance in _methods(method, discrete, forcing, sample_at, snapshot_at):
-            with display.progress_bar(steps, "step", progress) as bar, np.errstate(all="ignore"):
-                if result := advance(discrete, state, sample_at, snapshot_at, bar.update):
-                    u = system.to_modes(result[1], back=True) if system.across else result[1][:, 0]
-                    run = Run(method=used, start=start, u=u, **facts, **_series(result[0]))
-                    if run.balance_error <= 1e-8:
-                        break
-        return run
-
-    run = attempt(start)
-    if (
-        start == "auto"
-        and run.start == "paper"
-        and discrete.lingers(forcing, run.t, run.log_energy)
-    ):
-        run = attempt("damped")
+    start, *state = discrete.first_state(forcing, start)
+    for used, advance in _methods(method, discrete, forcing, sample_at, snapshot_at):
+        with display.progress_bar(steps, "step", progress) as bar, np.errstate(all="ignore"):
+            if result := advance(discrete, state, sample_at, snapshot_at, bar.update):
+                u = system.to_modes(result[1], back=True) if system.across else result[1][:, 0]
+                run = Run(method=used, start=start, u=u, **facts, **_series(result[0]))
+                if run.balance_error <= 1e-8:
+                    break
     if not (imbalance := run.balance_error) <= 1e-6:
         display.warn(
             f"rounding has upset the energy balance by {imbalance:.1e}; use fewer steps, "

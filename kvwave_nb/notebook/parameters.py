@@ -91,7 +91,9 @@ def _from_text(name: str, value: str, default: Any) -> Any:
     worded = isinstance(default, str)
     if isinstance(value, Quoted) and (worded or default is None or default is ...):
         return str(value)
-    if text in ("None", "null", "~") or (not worded and text.lower() in ("", "none", "null")):
+    if text in ("None", "null", "~") or (not worded and text.lower() in ("none", "null")):
+        return None
+    if not text and default is None:
         return None
     if worded:
         return str(value)
@@ -101,7 +103,7 @@ def _from_text(name: str, value: str, default: Any) -> Any:
         if not (listed and all(isinstance(item, int) for item in default)):
             inputs.check_commas(name, text)
         return parse_collection(name, text)
-    numeric = isinstance(default, int | float)
+    numeric = isinstance(default, int | float) and not isinstance(default, bool)
     if re.fullmatch(r"[-+]?\d+", text) and (numeric or not re.match(r"0\d", text)):
         return int(text)
     if not numeric:

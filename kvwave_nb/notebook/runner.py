@@ -109,6 +109,7 @@ class _Kernel:
         if cause.startswith("the kernel") and not started:
             raise ValueError(f"{job.path.stem}: {cause}")
         notebook.cells = [cell for cell in notebook.cells if cell.source != begin]
+        notebook.metadata.pop("papermill", None)  # It holds a second copy of the notebook.
         outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
         said = "".join(output.text for output in outputs if output.get("name") == "stderr")
         job.executed, job.warnings = (

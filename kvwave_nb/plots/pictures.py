@@ -172,7 +172,11 @@ def decay(
     name = name.replace("e-0", r"\times 10^{-") + "}" if "e-0" in name else name
     ax.plot(x[[0, -1]], line[[0, -1]], "--", color="C1", label=f"fit, ${name}$")
     ax.set(xlabel="$t$" if exponential else r"$\ln t$", ylabel=r"$-\ln E(t)$", xmargin=0)
-    ax.legend(loc="upper left", handlelength=1.5)  # The window is at the right.
+    # The window is at the right, so the legend goes to the upper left, in room kept for it.
+    low, high = ax.get_ylim()
+    left = np.maximum(-run.log_energy[i], line)[x <= 0.55 * x[-1] + 0.45 * x[0]]
+    ax.set_ylim(low, max(high, low + (left[np.isfinite(left)].max(initial=low) - low) / 0.6))
+    ax.legend(loc="upper left", handlelength=1.5, labelspacing=0.3, borderaxespad=0.2)
     return ax
 
 

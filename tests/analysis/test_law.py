@@ -35,6 +35,8 @@ def test_powers(problem, power):
         (Problem([Layer(1)], right=kv.Dashpot(0.5)), np.log(3)),
         (Problem([Layer(1)], right=kv.Dashpot(1)), np.inf),
         (Problem([Layer(1, friction=1e-3)], left="free", right="free"), 1e-3),
+        (Problem([Layer(1, friction=0.02), Layer(1, viscosity="(x - 1)^0.85")]), 0.02),
+        (Problem([Layer(1, viscosity=1), Layer(1)], right=kv.Dashpot(0.1)), np.log(11 / 9)),
         (Problem([Layer(1, friction=1e-6), Layer(1, viscosity=1)]), 1e-6),
     ],
 )

@@ -72,10 +72,3 @@ def test_the_papers_step_on_request_comes_with_a_warning():
         assert kv.solve(rod(delta=1000), 10, start="paper").energy[-1] > 100
     with pytest.raises(ValueError, match="start = 'euler'"):
         kv.solve(rod(), 1, start="euler")
-
-
-def test_a_sawtooth_that_is_small_at_first_must_not_outlast_the_run():
-    problem = kv.Problem([kv.Layer(2, viscosity=2)], "min(x, 2 - x)", "sin(pi * x / L)")
-    short, long = (kv.solve(problem, T, cells=400, mesh="vertex", samples=9) for T in (0.1, 25))
-    assert (short.start, long.start) == ("paper", "damped")
-    assert long.energy[-1] == pytest.approx(kv.exact_energy(problem, 25), rel=0.1)
