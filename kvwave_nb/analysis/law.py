@@ -9,7 +9,7 @@ least damped eigenvalues, at about 1 / |Re lambda|, so the law is read from thos
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +19,8 @@ from ..exact import branches
 from ..exact.resolvent import norm_at
 from ..exact.rod import NotCovered, Rod
 from ..model.problem import Problem
+from .trends import Trend, follow, trend_of
 
-_SETTLED = 0.025  # the relative doubt within which a slope has settled
-_CLEAR = 30  # how far a branch must be followed beyond its onset
 _PEAKS = 2500  # radians along the rod, up to which the resolvent is computed
 _CAUTION = (
     "This is numerical evidence, not a proof. It is the worst case over the data: smoother data "
@@ -68,17 +67,6 @@ class DecayLaw:
         return display.table(f"Decay law: {self._verdict()}", rows, note=_CAUTION)
 
 
-class _Trend(NamedTuple):
-    """Where the damping of one branch is heading."""
-
-    kind: str  #: "falling", as a power; "bounded", away from zero; or "undecided"
-    value: float  #: the exponent r, or the lower limit of the damping
-    error: float
-    slope: float
-    branch: Array
-    doubt: str = ""
-
-
 def decay_law(problem: Problem, *, progress: bool | None = None) -> DecayLaw:
     """Whether the energy decays exponentially or polynomially, and how fast. No data are needed.
 
@@ -104,7 +92,7 @@ def decay_law(problem: Problem, *, progress: bool | None = None) -> DecayLaw:
 
 
 def _of_rod(rod: Rod, bar: Any) -> DecayLaw:
-    trends = [_follow(rod, *cavity, bar) for cavity in branches.cavities(rod)]
+    trends = [follow(rod, *cavity, bar) for cavity in branches.cavities(rod)]
     bounded = all(trend.kind == "bounded" for trend in trends)
     low, reached = branches.low_modes(rod, (1500 if bounded else 30) * np.pi / rod.travel)
     law = _conclude(trends, low, rod.creep_rate)
@@ -127,7 +115,7 @@ def _of_membrane(rod: Rod, bar: Any) -> DecayLaw:
         for a, b in pairwise(cuts):
             values = np.fromiter(branches.grazing(rod, a, b), complex)
             bar.update(len(values))
-            trend = _trend(values, branches.onset(rod, start, end)[0] / 5)
+            trend = trend_of(values, branches.onset(rod, start, end)[0] / 5)
             if trend.kind != "falling":
                 doubt = "along an undamped band it does not settle to a power within reach"
                 trend = trend._replace(kind="undecided", doubt=doubt)
@@ -144,7 +132,7 @@ def _of_membrane(rod: Rod, bar: Any) -> DecayLaw:
     limit = (gamma / (2 * rho))[eta == 0].min(initial=np.inf)
     if limit * 1e6 < (gamma / rho).max():
         raise NotCovered("the friction vanishes along a line, where waves are trapped")
-    trends = [_Trend("bounded", limit, 0.0, 0.0, np.empty(0, dtype=complex))]
+    trends = [Trend("bounded", limit, 0.0, 0.0, np.empty(0, dtype=complex))]
     for m in range(2, 60):
         law, mode = _conclude(trends, low, rod.creep_rate), rod.in_mode(m)
         if ((gamma + mode.mu**2 * eta) / rho).min() >= law.rate * (1 - 1e-4):
@@ -156,78 +144,7 @@ def _of_membrane(rod: Rod, bar: Any) -> DecayLaw:
     )
 
 
-def _follow(rod: Rod, start: float, end: float, bar: Any) -> _Trend:
-    """The trend of one cavity's branch."""
-    cavity, found = rod.between(start, end), []
-    onset, abrupt = branches.onset(rod, start, end)
-    for z in branches.branch(rod, start, end):
-        found.append(z)
-        bar.update()
-    values = np.array(found, dtype=complex)
-    if not cavity.drags:
-        trend = _trend(values, onset)
-        if any(abrupt) and trend.kind == "bounded":
-            doubt = "the viscosity starts abruptly, which may tell at frequencies beyond reach"
-            return trend._replace(kind="undecided", doubt=doubt)
-        return trend
-    # Friction and dashpots damp all high modes. A smooth viscous side adds to that. An abrupt
-    # one in the end reflects like a wall, and leaves the damping of the cavity between walls.
-    trend = _level(values)
-    if not abrupt:
-        return trend
-    walled = _level(np.array(list(branches.branch(cavity, start, end)), dtype=complex))
-    if all(abrupt):
-        return walled._replace(branch=values, slope=trend.slope)
-    if any(abrupt) or not trend.slope > -1e-3:  # It may still fall, but no lower than that.
-        return trend._replace(error=max(trend.error, np.nan_to_num(trend.value - walled.value)))
-    return trend
-
-
-def _slopes(values: Array) -> Array:
-    """Of ln damping against ln frequency, over each two steps of a branch."""
-    x, y = np.log(values.imag), np.log(-values.real)
-    return np.nan_to_num((y[2:] - y[:-2]) / (x[2:] - x[:-2]), nan=0.0, posinf=1.0, neginf=-9.0)
-
-
-def _level(values: Array) -> _Trend:
-    """The lower limit of a damping that is known to be bounded away from zero."""
-    if len(values) < 2:
-        raise NotCovered("the high frequencies are beyond reach for these coefficients")
-    top = -values.real[-max(2, len(values) // 3) :]
-    slope = _slopes(values)[-1] if len(values) > 2 else np.nan
-    return _Trend("bounded", top.min(), np.nan_to_num(np.ptp(top)), slope, values)
-
-
-def _trend(values: Array, onset: float) -> _Trend:
-    """Whether the damping falls as a settled power, or stops falling."""
-    slopes = _slopes(values)
-    undecided = _Trend("undecided", np.nan, np.nan, slopes[-1] if len(slopes) else np.nan, values)
-    if len(values) < 4 or values[-1].imag < _CLEAR * onset:
-        return undecided._replace(
-            doubt="the damper takes its final form only at frequencies beyond reach"
-        )
-    slope, moves = slopes[-1], np.diff(slopes)
-    # If the slope moves geometrically, this much of its way is left.
-    ratio = abs(moves[-1] / moves[-2]) if len(moves) > 1 and moves[-2] else 0.7
-    left = abs(moves[-1]) * max(1, min(ratio, 0.95) / (1 - min(ratio, 0.95)))
-    if len(moves) > 3 and (moves[-4:] > 0).any() and (moves[-4:] < 0).any():  # It only scatters.
-        top = values[-max(6, len(values) // 2) :]
-        slope = (
-            np.polyfit(np.log(top.imag), np.log(-top.real), 1)[0]
-            if np.isfinite(top).all()
-            else slope
-        )
-        left = 2 * np.std(slopes[-4:]) / len(top) ** 0.5 + abs(slope - slopes[-4:].mean())
-    if slope < -0.02 and left < _SETTLED * -slope:
-        return _Trend("falling", -slope, left + 1e-4, slope, values)
-    fading = slopes[-1] > -1e-3 and slopes[-1] > 0.3 * slopes[-3 if len(slopes) > 2 else -2]
-    if fading or (slopes[-1] > -1e-6 and slopes[-1] + 10 * min(moves[-1], 0) > -1e-3):
-        level = _level(values)
-        return level._replace(value=-values[-1].real, error=level.error * (slopes[-1] < 1e-3))
-    return undecided._replace(doubt="its slope has not settled")
-
-
-def _conclude(trends: list[_Trend], low: list[complex], creep: float) -> DecayLaw:
+def _conclude(trends: list[Trend], low: list[complex], creep: float) -> DecayLaw:
     """The worst branch gives the kind. An exponential rate may be set anywhere in the spectrum."""
     values = np.concatenate([low, *(trend.branch for trend in trends)])
     values = values[np.isfinite(values)]

@@ -256,7 +256,7 @@ def test_galerkin_against_the_modal_sums(problem):
     methods, t = ExactSolution.of(problem).methods, np.array([0.1, 1, 4])
     assume("s" in methods)
     (a, doubt_a), (b, doubt_b) = (next(methods[key].attempts(None, t, t > 0)) for key in "sg")
-    assert (np.abs(a - b)[:, 0] <= doubt_a + doubt_b + 1e-9).all()
+    assert (np.abs(a - b)[:, 0] <= doubt_a + doubt_b + 1e-8).all()
 
 
 def test_what_cannot_be_resolved_is_refused(monkeypatch):

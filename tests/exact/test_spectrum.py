@@ -211,6 +211,7 @@ def test_variable_stiffness_against_a_closed_form():
     assert_same(kv.eigenvalues(problem, 100), z[z.imag < 100], 1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:.*below the lowest")
 @settings(max_examples=10)
 @given(stacks)
 def test_shooting_and_galerkin_on_constant_stacks(problem):

@@ -100,6 +100,8 @@ def test_moving_a_slider_changes_the_output(lab):
 
         drag("viscosity", 60)
         expect(widget).to_contain_text("viscosity=")
+        drag("α, β", 50)
+        expect(widget).to_contain_text("cells=(20, 120, 120)")
         drag("cells 2", -400)
         expect(widget).to_contain_text("single viscous cell")
         expect(page.get_by_text("Traceback")).to_have_count(0)

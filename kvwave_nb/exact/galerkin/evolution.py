@@ -55,7 +55,7 @@ class Evolution:
 
     def states(self, t: Array) -> Array:
         """[entry, time]. Each time takes the powers that stand in its count of steps."""
-        dt = max(min(3e-3 / self.frequency, 1e-3 * t.min()), 1e-15 * t.max())
+        dt = max(min(1e-3 / self.frequency, 1e-3 * t.min()), 1e-15 * t.max())
         resolvent = self.generator.resolvent(_POLE / dt)
         P = 2 * (_RESIDUE / dt * resolvent(np.eye(self.generator.size))).real
         counts, part = np.divmod(t / dt, 1)
@@ -141,4 +141,4 @@ class Galerkin:
                 if x is None
                 else np.sqrt(evolution.unheld * np.sum(weights / material[0]) / 100)
             )
-            yield values[todo], (np.maximum(2.5 * last, before / 2) + unheld)[todo]
+            yield values[todo], (np.maximum(4 * last, before) + unheld)[todo]

@@ -54,7 +54,7 @@ def advance(
         work += force * V[:, wall]
     u, w = U[sample_at], W[sample_at]
     du, dw = np.diff(u), np.diff(w)
-    energy = (w**2 @ m + (du * (du + dw) + theta * dw**2) @ k) / 2
+    energy = (np.vecdot(w**2, m) + np.vecdot(du * (du + dw) + theta * dw**2, k)) / 2
     least = 1e-12 * np.abs(u).max() ** 2 * k.max() if forcing.problem.is_floating else 1e-200
     if (
         not ((np.abs(energy) > least) | ~(u.any(axis=1) | w.any(axis=1))).all()
