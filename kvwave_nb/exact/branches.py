@@ -36,7 +36,7 @@ def least_damped(rod: Rod, bottom: float, top: float, limit: float) -> tuple[com
     except NotCovered:
         if not total:  # Further left, echoes too faint to confirm mean a very strong damping.
             raise
-        total += _WORK // 2
+        total += _WORK // 6
     return None, total
 
 

@@ -109,7 +109,7 @@ class Rod:
     def of(cls, problem: Problem) -> "Rod":
         """The rod of a problem, or `NotCovered`."""
         check_unforced(problem)
-        problem = frozen(problem)
+        problem = frozen(problem, data=False)
         pieces = {name: resolved(problem, name) for name in COEFFICIENTS}
         return cls(problem, pieces, problem.interfaces, *problem.ends)
 

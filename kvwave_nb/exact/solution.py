@@ -97,7 +97,7 @@ class ExactSolution:
                     continue
                 try:
                     found, absolute = next(attempts[key])
-                except (StopIteration, NotCovered):
+                except (StopIteration, NotCovered, np.linalg.LinAlgError):
                     continue
                 i, error = np.flatnonzero(todo[key]), np.full(len(t), np.inf)
                 found = found + rigid[i, None]
@@ -119,9 +119,7 @@ class ExactSolution:
 
     def profile(self, x: Array, t: Array, rtol: float) -> tuple[Array, Array]:
         """u [time, point], and its estimated error at each time, relative to the largest |u|."""
-        points = np.concatenate(
-            [x, np.linspace(0, self.problem.length, 41)]
-        )  # These set the scale.
+        points = np.append(x, np.linspace(0, self.problem.length, 41))  # These set the scale.
         values, errors = np.tile(self.problem.initial("u0", x), (len(t), 1)), np.zeros(len(t))
         if (later := t > 0).any() and self.initial_energy > 0:
             found, errors[later] = self._refine(points, t[later], rtol)

@@ -89,7 +89,7 @@ class Grid:
 
 def make_grid(problem: Problem, cells: Any) -> Grid:
     """The grid for one count per layer, or for one total to share out by travel time."""
-    problem = frozen(problem)
+    problem = frozen(problem, data=False)
     counts = inputs.cell_counts("cells", cells)
     if (counts if isinstance(counts, int) else sum(counts)) > MAX_CELLS:
         raise inputs.bad("cells", cells, f"the memory limit is {MAX_CELLS:,} cells; use fewer")

@@ -69,8 +69,11 @@ class Watched(_Held):
             )  # fmt: skip
 
 
-def frozen(problem: Problem, T: float | None = None) -> Problem:
-    """The same problem, proof against changes in its functions; those of time only up to T."""
+def frozen(problem: Problem, T: float | None = None, *, data: bool = True) -> Problem:
+    """The same problem, proof against changes in its functions; those of time only up to T.
+
+    Without `data`, u0 and v0 are not touched, so they may be missing, as in a loaded run.
+    """
     check_problem(problem)
 
     def is_live(value: Any) -> bool:
@@ -94,7 +97,7 @@ def frozen(problem: Problem, T: float | None = None) -> Problem:
             layers[j] = replace(layers[j], **{name: copy})
     space = {variable: float(cuts[-1]) for variable, cuts in problem.box.items()}
     changes: dict[str, Any] = {"source": watch("source", problem.source, **space, t=T or 0)}
-    for name in ("u0", "v0"):
+    for name in ("u0", "v0") if data else ():
         if problem.height:
             changes[name] = watch(name, getattr(problem, name), **space)
         elif is_live(getattr(problem, name)):

@@ -132,11 +132,12 @@ def check(names: list[str], given: dict[str, Any], against: Path | None, drawing
     with _executed(changes, quiet=True) as jobs:
         for job in jobs:
             worst, redrawn = _compare(job.stage, folder, stored)
+            place = worst.where if worst.size > TOLERANCE else worst.where.rsplit(" is ", 1)[0]
             passed = worst.size <= TOLERANCE and not (drawings and redrawn)
             detail = (
                 f"worst difference {worst.size:.0e}, at" if worst.size < float("inf") else "because"
             )
-            detail = f"{detail} {worst.where}" if worst.size else "no difference"
+            detail = f"{detail} {place}" if worst.size else "no difference"
             note = f"; the drawing of {redrawn[0]} has changed" if redrawn else ""
             verdict = "reproduced" if passed else "DIFFERS"
             print(f"{job.path.stem}: {verdict} (tolerance {TOLERANCE:g}): {detail}{note}")

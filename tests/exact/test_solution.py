@@ -263,3 +263,9 @@ def test_what_cannot_be_resolved_is_refused(monkeypatch):
     monkeypatch.setattr(evolution, "SIZES", evolution.SIZES[:4])
     with pytest.raises(kv.NotCovered, match=r"rtol = 0\.01 at t = 1000 .*too short to resolve"):
         kv.exact_energy(ramp(0.25, u0="x * (L - x)"), [1, 1000])
+
+
+def test_a_rigid_motion_lasts():
+    problem = rod(u0=2, v0=1, left="free", right="free")
+    assert kv.exact_energy(problem, 7) == pytest.approx(1.5)
+    np.testing.assert_allclose(kv.exact_profile(problem, [0, 1.2], 7), 9)

@@ -111,3 +111,11 @@ def test_format_2_still_opens():
     assert (run.start, run.rows, run.u.shape) == ("damped", 6, (2, 6, 12))
     again = kv.solve(run.problem, run.T, cells=run.cells, rows=6, samples=3, snapshots=2)
     np.testing.assert_allclose(run.u, again.u, atol=1e-13)
+
+
+def test_what_needs_no_data_works_without_them(tmp_path):
+    run = kv.solve(rod(u0=lambda x: x * (3 - x)), 1, cells=12)
+    run.save(tmp_path / "a.npz")
+    loaded = kv.load(tmp_path / "a.npz")
+    np.testing.assert_array_equal(loaded.system.K.toarray(), run.system.K.toarray())
+    np.testing.assert_array_equal(kv.eigenvalues(loaded.problem, 5), kv.eigenvalues(rod(), 5))
