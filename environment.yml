@@ -33,4 +33,5 @@ dependencies:
   - pip
   - pip:
       - playwright>=1.45
+      - sphinx-mathjax-offline>=0.0.2
       - --editable .

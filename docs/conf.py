@@ -3,7 +3,7 @@
 from kvwave_nb.notebook.catalogue import COLLECTION
 
 project = html_title = "kvwave-nb"
-extensions = ["myst_nb"]
+extensions = ["myst_nb", "sphinx-mathjax-offline"]  # The mathematics needs no network.
 html_theme = "furo"
 html_show_copyright = False
 
