@@ -12,7 +12,16 @@ from hypothesis import strategies as st
 import kvwave_nb as kv
 
 ROOT = Path(__file__).resolve().parents[1]
+#: What each release left behind: its names, notebooks, results and a pickled run.
+RELEASES = {
+    "9d7e22d": ROOT / "tests/data/released",
+    "3b034ab": ROOT / "tests/data/released/3b034ab",
+}
 U0, V0 = "4/L^2 * x * (L - x)", "-4/L^2 * x * (L - x)"
+
+
+def released(release, name):
+    return json.loads((RELEASES[release] / name).read_text())
 
 
 def rod(k=(1, 1, 1), delta=1, widths=(1, 1, 1), u0=U0, v0=V0, **more):

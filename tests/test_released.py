@@ -1,22 +1,21 @@
-"""What was released keeps working. Add to released/names.json, but never take from it."""
+"""What was released keeps working. Add a folder for each release, and never take from one."""
 
 import inspect
-import json
 import pickle
 from pkgutil import resolve_name
 
 import pytest
-from helpers import ROOT, python
+from helpers import RELEASES, python, released
 
 import kvwave_nb as kv
 
-RELEASED = json.loads((ROOT / "tests/data/released/names.json").read_text())
+NAMES = {release: released(release, "names.json") for release in RELEASES}
 
 
-@pytest.mark.parametrize("name", RELEASED)
-def test_names_and_signatures(name):
+@pytest.mark.parametrize(("release", "name"), [(r, n) for r in NAMES for n in NAMES[r]])
+def test_names_and_signatures(release, name):
     """Old arguments keep their place, kind and default, and new ones are optional."""
-    found, old = resolve_name(name), RELEASED[name]
+    found, old = resolve_name(name), NAMES[release][name]
     if old is None:
         return
     new = [
@@ -40,9 +39,17 @@ def test_old_paths_lead_to_the_same_objects():
 
 
 def test_a_run_pickled_by_the_first_release():
-    run = pickle.loads((ROOT / "tests/data/released/run.pickle").read_bytes())
+    run = pickle.loads((RELEASES["9d7e22d"] / "run.pickle").read_bytes())
     again = kv.solve(run.problem, run.T, cells=run.cells, samples=3, snapshots=1)
     assert (run.start, run.rows, run.problem.height) == ("paper", None, None)
     assert run.energy == pytest.approx(again.energy, rel=1e-12)
     assert run.system.K.toarray() == pytest.approx(again.system.K.toarray())
     assert kv.trusted_until(run).time == 1
+
+
+def test_a_membrane_pickled_by_the_second_release():
+    run = pickle.loads((RELEASES["3b034ab"] / "run.pickle").read_bytes())
+    again = kv.solve(run.problem, run.T, cells=run.cells, rows=run.rows, samples=3, snapshots=1)
+    assert run.energy == pytest.approx(again.energy, rel=1e-12)
+    assert run.system.K.shape == (32, 32)
+    assert run.system.h1_norm(run.u[-1]) == pytest.approx(run.h1_norm[-1])

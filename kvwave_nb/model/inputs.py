@@ -17,6 +17,7 @@ from .._support.types import Array
 
 Reader = Callable[[str, Any], Any]
 _T = TypeVar("_T")
+_Word = TypeVar("_Word", bound=str)
 _NUMPY_SCALAR = re.compile(r"np\.(?:float|int|uint)\d*\(([^()]*)\)")
 _TYPESET = str.maketrans("−–×·", "--**")  # as pasted from a paper
 _short = reprlib.Repr()
@@ -147,13 +148,14 @@ def real_array(name: str, value: Any, high: float = math.inf) -> Array:
     return np.minimum(result, high)
 
 
-def choice(name: str, value: Any, options: Iterable[str]) -> str:
+def choice(name: str, value: object, options: Iterable[_Word]) -> _Word:
     """One of a few words, in any case."""
     options = list(options)
     word = value.strip().lower() if isinstance(value, str) else None
-    if word not in options:
-        raise bad(name, value, f"choose {' or '.join(map(repr, options))}")
-    return str(word)
+    for option in options:
+        if option == word:
+            return option
+    raise bad(name, value, f"choose {' or '.join(map(repr, options))}")
 
 
 def optional(read: Reader) -> Reader:

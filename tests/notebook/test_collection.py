@@ -12,7 +12,7 @@ import matplotlib
 import nbformat
 import papermill
 import pytest
-from helpers import ROOT, coarse
+from helpers import RELEASES, ROOT, coarse, released
 
 from kvwave_nb import paper
 from kvwave_nb.notebook import catalogue
@@ -117,20 +117,21 @@ LIGHT = {
     "max_frequency": 30,
     "exponents": [0.5],
 }
-RELEASED = json.loads((ROOT / "tests/data/released/notebooks.json").read_text())
+RELEASED = {release: released(release, "notebooks.json") for release in RELEASES}
 
 
 @coarse
-@pytest.mark.parametrize("name", RELEASED)
-def test_released_notebooks_run_unchanged(name, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("release", "name"), [(r, n) for r in RELEASED for n in RELEASED[r]])
+def test_released_notebooks_run_unchanged(release, name, tmp_path, monkeypatch):
     """They write the files that they wrote, and so do their successors."""
     short = {key: replace(case, setup=case.setup.but(T=20)) for key, case in paper.CASES.items()}
     for key, case in short.items() if name.startswith("09") else ():
         monkeypatch.setitem(paper.CASES, key, case)
-    changes = {k: v for k, v in LIGHT.items() if k in catalogue.assignments(RELEASED[name][0])}
+    cells = RELEASED[release][name]
+    changes = {k: v for k, v in LIGHT.items() if k in catalogue.assignments(cells[0])}
     changes |= {"cells": 120} if name.startswith("12") else {}
-    run_cells(RELEASED[name], changes | {"output_dir": str(tmp_path)})
-    stems = json.loads((ROOT / "tests/data/released/figures.json").read_text())[name]
+    run_cells(cells, changes | {"output_dir": str(tmp_path)})
+    stems = released(release, "figures.json")[name]
     assert json.loads((tmp_path / "results.json").read_text())[name]["figures"] == stems
     assert all((ROOT / f"figures/{stem}.png").exists() for stem in stems)
 

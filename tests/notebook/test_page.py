@@ -6,13 +6,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, rod
+from helpers import RELEASES, ROOT, rod
 
 import kvwave_nb as kv
 from kvwave_nb import figures, notebook, paper, plots
 from kvwave_nb.notebook import comparison
-
-RELEASED = ROOT / "tests/data/released"
 
 
 @pytest.fixture
@@ -114,8 +112,9 @@ def test_a_change_of_drawing_is_seen_and_noise_is_not(page):
     assert not draw("tail", tail=1.001e-20)[1]
 
 
-def test_released_results_and_curves_still_open(tmp_path):
-    shutil.copy(RELEASED / "results.json", tmp_path)
+@pytest.mark.parametrize("folder", RELEASES.values(), ids=RELEASES)
+def test_released_results_and_curves_still_open(folder, tmp_path):
+    shutil.copy(folder / "results.json", tmp_path)
     before = json.loads((tmp_path / "results.json").read_text())
     with plt.rc_context():
         page = notebook.Page("mine", {"output_dir": tmp_path})
@@ -123,7 +122,7 @@ def test_released_results_and_curves_still_open(tmp_path):
     assert notebook.read_results(tmp_path) == before | {"mine": entry(page)}
     hints = entry(page)["comparison"]["figures"]["mine"]
     assert (
-        comparison.in_curves(tmp_path / "mine.csv", RELEASED / "00_method_mesh.csv", hints).size
+        comparison.in_curves(tmp_path / "mine.csv", folder / "00_method_mesh.csv", hints).size
         < 1e-9
     )
     now = notebook.read_results(ROOT / "figures")["04_unequal_case2"]["results"]["rates"]
