@@ -7,16 +7,38 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
 from html import escape
-from typing import Any
+from typing import Protocol
+
+#: Seconds before a bar appears, and between its ticks. Shorter work would only flicker.
+_BAR_SECONDS = 1
+#: A bar that counts further than this writes 12.3k, which is easier to read than all the digits.
+_LONG_COUNT = 10_000
 
 
-def text(value: Any) -> str:
+class Bar(Protocol):
+    """A progress bar."""
+
+    def update(self, n: float = 1) -> object:
+        """Count n more units as done."""
+
+
+class Labelled:
+    """Something that can be called like a function, but has a description of its own."""
+
+    @property
+    def label(self) -> str:
+        raise NotImplementedError
+
+
+def text(value: object) -> str:
     """A short form of a value that is the same in every process (no memory addresses)."""
     if isinstance(value, float):
         return f"{value:.6g}"
+    if isinstance(value, Labelled):
+        return value.label
     if callable(value):
         name = getattr(value, "__name__", type(value).__name__)
-        return getattr(value, "_label", f"function {name}")
+        return f"function {name}"
     if is_dataclass(value):
         parts = ", ".join(text(getattr(value, field.name)) for field in fields(value))
         return f"{type(value).__name__}({parts})"
@@ -24,47 +46,58 @@ def text(value: Any) -> str:
 
 
 def table(
-    title: str, rows: Iterable[Sequence[Any]], header: Sequence[str] = (), note: str = ""
+    title: str, rows: Iterable[Sequence[object]], header: Sequence[str] = (), note: str = ""
 ) -> str:
     """An HTML table under a title, and above any note."""
 
-    def row(tag: str, cells: Sequence[Any]) -> str:
+    def row(tag: str, cells: Sequence[object]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(text(c))}</{tag}>" for c in cells) + "</tr>"
 
     head = f"<thead>{row('th', header)}</thead>" if header else ""
-    foot = note and f"<p><i>{escape(note)}</i></p>"
+    foot = f"<p><i>{escape(note)}</i></p>" if note else ""
     body = "".join(row("td", cells) for cells in rows)
     return f"<p><b>{escape(title)}</b></p><table>{head}<tbody>{body}</tbody></table>{foot}"
 
 
 def in_live_notebook() -> bool:
     """Whether a person is running this cell. papermill and nbval do not accept keyboard input."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if "IPython" not in sys.modules:
+        return False
+    shell = sys.modules["IPython"].get_ipython()
     if not hasattr(shell, "kernel"):
         return False
-    return bool(shell.kernel.get_parent().get("content", {}).get("allow_stdin"))  # type: ignore
+    request = shell.kernel.get_parent().get("content", {})
+    return bool(request.get("allow_stdin"))
 
 
 @contextmanager
-def progress_bar(total: float | None, unit: str, show: bool | None) -> Iterator[Any]:
+def progress_bar(total: float | None, unit: str, show: bool | None) -> Iterator[Bar]:
     """A bar. By default it appears after a second, in a terminal or a live notebook only."""
     if threading.current_thread() is not threading.main_thread() and not show:
         show = False  # Work behind the scenes keeps quiet.
+    disable: bool | None
     if in_live_notebook():
         from tqdm.auto import tqdm
 
         disable = show is False
     else:
-        from tqdm import tqdm  # type: ignore
+        from tqdm import tqdm
 
-        disable = None if show is None else not show  # type: ignore
-    look: dict[str, Any] = {"unit": unit, "unit_scale": (total or 0) > 1e4, "leave": bool(show)}
+        disable = None if show is None else not show  # With None, tqdm looks for a terminal.
     done = threading.Event()
-    with tqdm(total=total, disable=disable, delay=0 if show else 1, miniters=0, **look) as bar:
+    with tqdm(
+        total=total,
+        unit=unit,
+        unit_scale=(total or 0) > _LONG_COUNT,
+        disable=disable,
+        delay=0 if show else _BAR_SECONDS,
+        leave=bool(show),
+        miniters=0,
+    ) as bar:
 
         def keep_alive() -> None:
             """The clock runs even during one long piece of work."""
-            while not done.wait(1):
+            while not done.wait(_BAR_SECONDS):
                 bar.update(0)
 
         if not bar.disable:
@@ -75,9 +108,9 @@ def progress_bar(total: float | None, unit: str, show: bool | None) -> Iterator[
             done.set()
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
     """A warning that points at the user's own line, however deep in the package it arises."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("kvwave_nb."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

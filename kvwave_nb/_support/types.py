@@ -1,21 +1,37 @@
 """Type aliases shared by the package."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-#: A number, a formula, a Python function, or a table such as (x, values).
-Field = float | str | Callable[..., Any] | tuple[Any, ...]
+
+class PandasTable(Protocol):
+    """A Series or a DataFrame. Where pandas has no type stubs, its own names would mean Any."""
+
+    @property
+    def iloc(self) -> object: ...
+
+
+#: (x, values), (x, t, values), rows of pairs, or a pandas Series or DataFrame.
+Tabulated = tuple[Any, ...] | list[Any] | Array | PandasTable
+#: A number, a formula, a Python function, or a table.
+Field = float | str | Callable[..., Any] | Tabulated
 
 #: One total, or one count for each layer.
 Cells = int | Sequence[int] | Array
 #: One number or several, in any shape.
 Numbers = float | Sequence[float] | Array
+#: The start and the end of a stretch of time.
+Window = Sequence[float] | Array
+#: Names and values as they stand in a JSON file.
+Json = dict[str, Any]
 
 MeshName = Literal["cell", "vertex"]
 SchemeName = Literal["explicit", "implicit"]
 MethodName = Literal["auto", "step", "jump"]
 StartName = Literal["auto", "paper", "damped"]
+LawName = Literal["exponential", "polynomial"]
+ScaleName = Literal["linear", "log", "loglog"]

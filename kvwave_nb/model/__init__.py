@@ -3,7 +3,8 @@
     problem                               `Problem`, `Layer` and the ends
     inputs, fields, table                 read what users type
     notation -> formula -> breakpoints    formulas
-    pieces, sampling, frozen              the one place that samples a user's function
+    pieces                                a function as Chebyshev series, and Gauss rules on them
+    resolver -> sampling -> frozen        the one place that samples a user's function
 
 Imports only `_support`.
 """

@@ -3,21 +3,24 @@
 import ast
 import difflib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache, reduce
-from typing import Any
 
 import numpy as np
 
+from .._support.types import Array
 from .notation import to_python
 
+#: Characters, and nested operations. They allow any formula that is typed, and bound the recursion.
 MAX_LENGTH = 2000
 MAX_DEPTH = 100
+#: A literal this large is infinite. A whole number can be too large for float() to take.
+_OVERFLOW = 1e308
 
 _CONSTANTS = {"pi": np.pi, "e": np.e}
 _UNARY = "sin cos tan sinh cosh tanh arcsin arccos arctan exp log log10 sqrt abs sign floor ceil"
 #: name -> (function, number of arguments)
-_FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+_FUNCTIONS: dict[str, tuple[Callable[..., Array], int]] = {
     **{name: (getattr(np, name), 1) for name in _UNARY.split()},
     **{f"a{name}": (getattr(np, f"arc{name}"), 1) for name in ("sin", "cos", "tan")},
     **dict.fromkeys(("min", "minimum"), (np.minimum, 2)),
@@ -32,7 +35,7 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     "clip": (np.clip, 3),
     "where": (np.where, 3),
 }
-_OPERATORS: dict[type, Callable[..., Any]] = {
+_OPERATORS: dict[type, Callable[..., Array]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
@@ -54,6 +57,14 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 }
 
 
+class UnknownName(ValueError):
+    """A formula names something that has no value there."""
+
+    def __init__(self, name: str, known: Iterable[str]) -> None:
+        super().__init__(f"{name!r} is unknown; the names are {', '.join(sorted(known))}")
+        self.name = name
+
+
 def variables_of(formula: str | ast.expr) -> set[str]:
     """The names in a formula that are neither functions nor constants."""
     tree = parse(formula) if isinstance(formula, str) else formula
@@ -61,12 +72,11 @@ def variables_of(formula: str | ast.expr) -> set[str]:
     return names - set(_FUNCTIONS) - set(_CONSTANTS)
 
 
-def calculate(formula: str | ast.expr, variables: Mapping[str, Any]) -> Any:
+def calculate(formula: str | ast.expr, variables: Mapping[str, float | Array]) -> float | Array:
     """The value of a formula, or of a node. A comparison gives 1 or 0, and an undefined nan."""
+    tree = parse(formula) if isinstance(formula, str) else formula
     with np.errstate(all="ignore"):
-        return _value(
-            parse(formula) if isinstance(formula, str) else formula, {**_CONSTANTS, **variables}, 0
-        )
+        return _value(tree, {**_CONSTANTS, **variables}, depth=0)
 
 
 @lru_cache(maxsize=256)
@@ -82,20 +92,20 @@ def parse(text: str) -> ast.expr:
         raise ValueError(f"close every bracket, write each operator, as in 2*x{comma}") from None
 
 
-def _value(node: ast.expr, names: Mapping[str, Any], depth: int) -> Any:
+def _value(node: ast.expr, names: Mapping[str, float | Array], depth: int) -> float | Array:
     if depth > MAX_DEPTH:
         raise ValueError(f"the limit is {MAX_DEPTH} nested operations; use a Python function")
 
-    def of(child: ast.expr) -> Any:
+    def of(child: ast.expr) -> Array:
         return np.asarray(_value(child, names, depth + 1), dtype=float)
 
     match node:
         case ast.Constant(value=int() | float() as value):
-            return float(value) if value < 1e308 else np.inf
+            return float(value) if value < _OVERFLOW else np.inf
         case ast.Name(id=name) if name in names:
             return names[name]
         case ast.Name(id=name):
-            raise ValueError(f"{name!r} is unknown; the names are {', '.join(sorted(names))}")
+            raise UnknownName(name, names)
         case ast.UnaryOp(op=op) if type(op) in _OPERATORS:
             return _OPERATORS[type(op)](of(node.operand))
         case ast.BinOp(op=op) if type(op) in _OPERATORS:
@@ -109,7 +119,7 @@ def _value(node: ast.expr, names: Mapping[str, Any], depth: int) -> Any:
             return reduce(_OPERATORS[type(op)], map(of, node.values))
         case ast.Compare(ops=ops) if all(type(op) in _OPERATORS for op in ops):
             terms = [of(term) for term in (node.left, *node.comparators)]
-            tests = (_OPERATORS[type(op)](*terms[i : i + 2]) for i, op in enumerate(ops))
+            tests = (_OPERATORS[type(op)](terms[i], terms[i + 1]) for i, op in enumerate(ops))
             return reduce(np.logical_and, tests)
         case ast.IfExp():
             return np.where(of(node.test), of(node.body), of(node.orelse))
@@ -132,7 +142,7 @@ def _is_test(node: ast.expr) -> bool:
     return isinstance(node, ast.Compare | ast.BoolOp)
 
 
-def _function(name: str, arguments: int) -> Callable[..., Any]:
+def _function(name: str, arguments: int) -> Callable[..., Array]:
     if name not in _FUNCTIONS:
         choices = difflib.get_close_matches(name.lower(), _FUNCTIONS, n=1) or list(_FUNCTIONS)
         raise ValueError(f"{name!r} is not a function; try {', '.join(choices)}")

@@ -9,13 +9,19 @@ import math
 import re
 import reprlib
 from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 
 from .._support.types import Array
 
-Reader = Callable[[str, Any], Any]
+#: A time or a place may pass the end of its range by this share, as after a sum of many steps.
+SLACK = 1e-12
+#: How alike a misspelt name and a right one must be, from 0 to 1. Less suggests strangers.
+_ALIKE = 0.5
+
+#: Takes an argument's name and its value, and gives the value in clean form.
+Reader = Callable[[str, object], Any]
 _T = TypeVar("_T")
 _Word = TypeVar("_Word", bound=str)
 _NUMPY_SCALAR = re.compile(r"np\.(?:float|int|uint)\d*\(([^()]*)\)")
@@ -24,7 +30,7 @@ _short = reprlib.Repr()
 _short.maxstring = _short.maxother = 70
 
 
-def bad(name: str, value: Any, remedy: str) -> ValueError:
+def bad(name: str, value: object, remedy: str) -> ValueError:
     """The error for a bad argument."""
     value = value.item() if isinstance(value, np.generic) else value
     shown = " ".join(line.strip() for line in _short.repr(value).splitlines())
@@ -36,57 +42,64 @@ def tidy(value: str) -> str:
     return _NUMPY_SCALAR.sub(r"\1", value).translate(_TYPESET).strip()
 
 
-def check_plain(name: str, value: Any) -> None:
+def check_plain(name: str, value: object) -> None:
     """Refuse a SymPy expression, and numbers whose units would be dropped."""
     if getattr(value, "free_symbols", None):
         remedy = "give a SymPy expression as a formula, str(expression), or through sympy.lambdify"
         raise bad(name, value, remedy)
-    timed = getattr(getattr(value, "dtype", None), "kind", "") in ("m", "M")
+    dtype = getattr(value, "dtype", None)
+    timed = getattr(dtype, "kind", "") in ("m", "M")  # NumPy's durations and dates
     if timed or any(getattr(value, unit, None) is not None for unit in ("units", "unit")):
-        raise bad(
-            name, value, "it carries units; convert every input to one system, such as SI, and "
-            "give the bare numbers (.magnitude in Pint, .value in Astropy)",
-        )  # fmt: skip
+        remedy = (
+            "it carries units; convert every input to one system, such as SI, and give the bare "
+            "numbers (.magnitude in Pint, .value in Astropy)"
+        )
+        raise bad(name, value, remedy)
 
 
-def number(name: str, value: Any) -> float:
+def number(name: str, value: object) -> float:
     """A finite real number."""
     check_plain(name, value)
     if isinstance(value, str) and re.fullmatch(r"[-+]?[\d.\s]*(,\d+)+\S*", tidy(value)):
         raise bad(name, value, "write a point for a decimal comma, and no thousands separator")
+    remedy = "give a number, such as 2.5 or 1e-3"
+    if isinstance(value, bool | np.bool_ | np.complexfloating):  # float() would take these.
+        raise bad(name, value, remedy)
+    given: Any = tidy(value) if isinstance(value, str) else value
     try:
-        if isinstance(value, bool | np.bool_ | np.complexfloating):
-            raise TypeError
-        result = float(tidy(value) if isinstance(value, str) else value)
+        result = float(given)
     except (TypeError, ValueError, OverflowError):
-        raise bad(name, value, "give a number, such as 2.5 or 1e-3") from None
+        raise bad(name, value, remedy) from None
     if not math.isfinite(result):
         raise bad(name, value, "give a finite number")
     return result
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
     """A finite number above zero."""
-    if (result := number(name, value)) <= 0:
+    result = number(name, value)
+    if result <= 0:
         raise bad(name, value, "give a positive number")
     return result
 
 
-def non_negative(name: str, value: Any) -> float:
+def non_negative(name: str, value: object) -> float:
     """A finite number, zero or above."""
-    if (result := number(name, value)) < 0:
+    result = number(name, value)
+    if result < 0:
         raise bad(name, value, "it cannot be negative; give zero or a positive number")
     return result
 
 
-def fraction(name: str, value: Any) -> float:
+def fraction(name: str, value: object) -> float:
     """A number strictly between 0 and 1."""
-    if not 0 < (result := number(name, value)) < 1:
+    result = number(name, value)
+    if not 0 < result < 1:
         raise bad(name, value, "give a fraction between 0 and 1")
     return result
 
 
-def count(name: str, value: Any, least: int = 1) -> int:
+def count(name: str, value: object, least: int = 1) -> int:
     """A whole number, which may be written 4e5."""
     result = number(name, value)
     if result != round(result) or result < least:
@@ -94,7 +107,7 @@ def count(name: str, value: Any, least: int = 1) -> int:
     return round(result)
 
 
-def is_list(value: Any) -> bool:
+def is_list(value: object) -> TypeGuard[Iterable[Any]]:
     """Whether a value holds several items, as a sequence or as text."""
     if isinstance(value, str):
         return bool(re.search(r"[\[(,;]|\S\s+\S", tidy(value)))
@@ -113,11 +126,11 @@ def check_commas(name: str, text: str) -> None:
         raise bad(name, text, "write a point for a decimal comma, or a space after every comma")
 
 
-def several(name: str, value: Any, read: Callable[[str, Any], _T]) -> tuple[_T, ...]:
+def several(name: str, value: object, read: Callable[[str, Any], _T]) -> tuple[_T, ...]:
     """A list such as ``(20, 10)``, ``"[20,10]"`` or ``"20 10"``, with each item read in turn."""
     if isinstance(value, str):
         text = tidy(value).strip("[]() ,")
-        if read is not count:
+        if read is not count:  # Among whole numbers, no comma is a decimal one.
             check_commas(name, text)
         items = re.split(r"\s*;\s*" if ";" in text else r"\s*,\s*|\s+", text)
     else:
@@ -127,12 +140,12 @@ def several(name: str, value: Any, read: Callable[[str, Any], _T]) -> tuple[_T, 
     return tuple(read(f"{name}[{i}]", item) for i, item in enumerate(items))
 
 
-def cell_counts(name: str, value: Any) -> int | tuple[int, ...]:
+def cell_counts(name: str, value: object) -> int | tuple[int, ...]:
     """One total, or one count per layer."""
     return several(name, value, count) if is_list(value) else count(name, value)
 
 
-def real_array(name: str, value: Any, high: float = math.inf) -> Array:
+def real_array(name: str, value: object, high: float = math.inf) -> Array:
     """An array of any shape, with finite values from 0 to `high`."""
     check_plain(name, value)
     if isinstance(value, str):
@@ -141,11 +154,12 @@ def real_array(name: str, value: Any, high: float = math.inf) -> Array:
         result = np.asarray(value).astype(float, casting="same_kind")
     except (TypeError, ValueError):
         result = np.array(several(name, value, number))
-    wrong = ~(np.isfinite(result) & (result >= 0) & (result <= high * (1 + 1e-12)))
+    wrong = ~(np.isfinite(result) & (result >= 0) & (result <= high * (1 + SLACK)))
     if wrong.any():
         span = f"from 0 to {high:g}" if high < math.inf else "that are not negative"
         raise bad(name, result[wrong][0], f"give finite values {span}")
-    return np.minimum(result, high)
+    clipped: Array = np.minimum(result, high)
+    return clipped
 
 
 def choice(name: str, value: object, options: Iterable[_Word]) -> _Word:
@@ -158,10 +172,10 @@ def choice(name: str, value: object, options: Iterable[_Word]) -> _Word:
     raise bad(name, value, f"choose {' or '.join(map(repr, options))}")
 
 
-def optional(read: Reader) -> Reader:
+def optional(read: Callable[[str, object], _T]) -> Callable[[str, object], _T | None]:
     """A reader that also takes None, however it is spelt."""
 
-    def reader(name: str, value: Any) -> Any:
+    def reader(name: str, value: object) -> _T | None:
         blank = isinstance(value, str) and value.strip().lower() in ("", "none", "null", "~")
         return None if value is None or blank else read(name, value)
 
@@ -171,6 +185,6 @@ def optional(read: Reader) -> Reader:
 def unknown(kind: str, word: str, options: Iterable[str]) -> ValueError:
     """The error for a misspelt name, with the nearest right one."""
     known = {option.lower(): option for option in options}
-    near = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.5)
+    near = difflib.get_close_matches(word.lower(), known, n=1, cutoff=_ALIKE)
     hint = f"did you mean {known[near[0]]!r}? " if near else ""
     return ValueError(f"unknown {kind} {word!r}: {hint}Choose from {', '.join(known.values())}")

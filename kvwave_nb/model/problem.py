@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
 from .._support import display
-from .._support.types import Array, Field
+from .._support.types import Array, Field, Numbers
 from . import fields, inputs
 
 #: The coefficients of a layer, each with the check on its sign.
@@ -18,9 +18,11 @@ COEFFICIENTS = {
     "density": inputs.positive,
     "friction": inputs.non_negative,
 }
+#: Those that may not vanish. One divides by them, so their small values matter as much as the rest.
+POSITIVE = ("stiffness", "density")
 
 
-def _store(frozen: object, **values: Any) -> None:
+def _store(frozen: object, **values: object) -> None:
     for name, value in values.items():
         object.__setattr__(frozen, name, value)
 
@@ -66,7 +68,18 @@ class Driven:
         _store(self, f=fields.read("Driven f", self.f, "t"))
 
 
-End = str | Dashpot | Driven
+End = Literal["fixed", "free"] | Dashpot | Driven
+
+
+def _read_end(side: str, end: object) -> End:
+    """A `Dashpot`, a `Driven` end, or one of the two words."""
+    if isinstance(end, Dashpot | Driven):
+        return end
+    words: tuple[Literal["fixed", "free"], ...] = ("fixed", "free")
+    try:
+        return inputs.choice(side, end, words)
+    except ValueError as error:
+        raise ValueError(f"{error}, or give Dashpot(g) or Driven(f)") from None
 
 
 def is_held(end: End) -> bool:
@@ -112,16 +125,12 @@ class Problem:
             v0=fields.read("v0", self.v0, space),
             source=fields.read("source", 0.0 if self.source is None else self.source, space + "t"),
         )
-        for side in ("left", "right"):
-            if self.height and isinstance(getattr(self, side), Driven):
+        for side, end in (("left", self.left), ("right", self.right)):
+            if self.height and isinstance(end, Driven):
                 raise ValueError(
                     f"{side} is a Driven end, which a membrane cannot have; use a source"
                 )
-            if not isinstance(end := getattr(self, side), Dashpot | Driven):
-                try:
-                    _store(self, **{side: inputs.choice(side, end, ("fixed", "free"))})
-                except ValueError as error:
-                    raise ValueError(f"{error}, or give Dashpot(g) or Driven(f)") from None
+            _store(self, **{side: _read_end(side, end)})
 
     @property
     def interfaces(self) -> Array:
@@ -152,30 +161,38 @@ class Problem:
     @property
     def constants(self) -> dict[str, float]:
         """The lengths that a formula may name."""
-        return {"L": self.length} | ({"H": self.height} if self.height else {})
+        if self.height:
+            return {"L": self.length, "H": self.height}
+        return {"L": self.length}
 
     @property
     def box(self) -> dict[str, Array]:
         """The range of x, with the interfaces, and that of a membrane's y."""
-        return {"x": self.interfaces} | ({"y": np.array([0, self.height])} if self.height else {})
+        if self.height:
+            return {"x": self.interfaces, "y": np.array([0, self.height])}
+        return {"x": self.interfaces}
 
-    def initial(self, name: str, x: Any, y: Any = None) -> Array:
+    def initial(self, name: str, x: Numbers, y: Numbers | None = None) -> Array:
         """The values of "u0" or "v0" at x, and on a membrane at y."""
-        if self.height and y is None:
-            raise ValueError(f"{name} of a membrane depends on y too: give both x and y")
-        at = {"x": x, "y": y} if self.height else {"x": x}
+        at = {"x": x}
+        if self.height:
+            if y is None:
+                raise ValueError(f"{name} of a membrane depends on y too: give both x and y")
+            at["y"] = y
         return fields.evaluate(name, getattr(self, name), self.constants, **at)
 
-    def coefficient(self, name: str, layer: int, x: Any) -> Array:
+    def coefficient(self, name: str, layer: int, x: Numbers) -> Array:
         """The values of one coefficient of one layer at x, checked for their sign."""
-        label, value = f"{name} of layers[{layer}]", getattr(self.layers[layer], name)
-        values = fields.evaluate(label, value, self.constants, x=x)
+        label = f"{name} of layers[{layer}]"
+        values = fields.evaluate(label, getattr(self.layers[layer], name), self.constants, x=x)
         lowest = values.argmin()
         COEFFICIENTS[name](f"{label} at x = {np.ravel(x)[lowest]:g}", values.flat[lowest])
         return values
 
     def __repr__(self) -> str:
-        names = ["layers", "u0", "v0", "left", "right", "source"] + ["height"] * bool(self.height)
+        names = ["layers", "u0", "v0", "left", "right", "source"]
+        if self.height:
+            names.append("height")
         return f"Problem({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
     def _repr_html_(self) -> str:
@@ -184,13 +201,16 @@ class Problem:
             [f"{x[j]:g} to {x[j + 1]:g}", *(getattr(layer, name) for name in COEFFICIENTS)]
             for j, layer in enumerate(self.layers)
         ]
-        names = ["u0", "v0", "left", "right"] + ["source"] * (self.source != 0)
-        names += ["height"] * bool(self.height)
+        names = ["u0", "v0", "left", "right"]
+        if self.source != 0:
+            names.append("source")
+        if self.height:
+            names.append("height")
         facts = ", ".join(f"{name} = {display.text(getattr(self, name))}" for name in names)
         return display.table(f"Problem: {facts}", rows, header=["x", *COEFFICIENTS])
 
 
-def check_problem(problem: Any) -> None:
+def check_problem(problem: object) -> None:
     """Refuse anything but a `Problem`."""
     if not isinstance(problem, Problem):
         raise inputs.bad("problem", problem, "give a Problem([Layer(...), ...], u0=...)")

@@ -13,95 +13,156 @@ import numpy as np
 
 from .._support.types import Array, Field
 from . import breakpoints, fields
-from .pieces import Pieces, join, quadrature, resolve
-from .problem import COEFFICIENTS, Problem
+from .breakpoints import Landmarks
+from .pieces import Pieces, interval_of, join, quadrature
+from .problem import COEFFICIENTS, POSITIVE, Problem
+from .resolver import OFF_ROUND, resolve, spread
 from .table import Table
 
-GRID = {2: 256, 3: 48}  #: by the number of variables
+#: Points a side, by the number of variables: about 100,000 values in all, for a few milliseconds.
+GRID = {2: 256, 3: 48}
+#: The most slices along one variable. Each is resolved in full, and few fields need more.
 _SLICES = 6
+#: A remainder under this share of the largest value is rounding, and asks for no further slice.
+_EXHAUSTED = 1e-9
+#: A remainder over this share is a feature that moves. One under it cannot spoil a run.
+_MOVING = 0.01
+#: A point of the grid lies this share of the range beside each peak, which may be a pole.
+_BESIDE_PEAK = 1e-13
 
 #: The range of each variable, with any points at which it must be cut.
 Box = Mapping[str, Array]
+#: A value for each variable.
+Point = Mapping[str, float]
+
+
+class Resolved:
+    """A function that carries its own pieces, as those of a finished run do."""
+
+    @property
+    def pieces(self) -> Pieces:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class _Request:
+    """The arguments of `sample`, in a form that can be the key of a cache."""
+
+    name: str
+    value: Field
+    constants: tuple[tuple[str, float], ...]
+    variable: str
+    cuts: tuple[float, ...]
+    at: tuple[tuple[str, float], ...]
+    relative: bool
 
 
 def sample(
-    name: str, value: Field, constants: Mapping[str, float], variable: str, cuts: Array,
-    at: Mapping[str, float] | None = None,
-) -> Pieces:  # fmt: skip
-    """A field along one variable. `at` holds all the variables, in order, if there are others."""
-    if isinstance(value, float):
-        return Pieces(cuts[[0, -1]], np.array([[value]]))
-    known = getattr(value, "_pieces", None)  # of a function in a finished run
-    if known and np.array_equal(known.edges[[0, -1]], cuts[[0, -1]]):
-        return known
-    look = _remembered if isinstance(value, str | Table) else _sample
-    place = tuple((at or {variable: 0.0}).items())
-    return look(name, value, tuple(constants.items()), variable, tuple(cuts), place)
-
-
-def _sample(
-    name: str, value: Field, constants: tuple, variable: str, cuts: tuple, at: tuple
+    name: str,
+    value: Field,
+    constants: Mapping[str, float],
+    variable: str,
+    cuts: Array,
+    at: Point | None = None,
+    *,
+    relative: bool = False,
 ) -> Pieces:
-    def f(x: Array) -> Array:
-        return fields.evaluate(name, value, dict(constants), **dict(at) | {variable: x})
+    """A field along one variable. `at` holds all the variables, in order, if there are others.
 
-    breaks, peaks = _landmarks(value, dict(constants), variable, cuts[0], cuts[-1], dict(at))
-    return resolve(f, np.union1d(cuts, breaks), peaks, name.startswith(("stiffness", "density")))
+    Errors count against its largest value or, if `relative`, against its value on the spot.
+    """
+    ends = cuts[[0, -1]]
+    if isinstance(value, float):
+        return Pieces(ends, np.array([[value]]))
+    if isinstance(value, Resolved) and np.array_equal(value.pieces.edges[[0, -1]], ends):
+        return value.pieces
+    at = at or {variable: 0.0}
+    request = _Request(
+        name, value, tuple(constants.items()), variable, tuple(cuts), tuple(at.items()), relative
+    )
+    if isinstance(value, str | Table):  # Unlike a function, these cannot change.
+        return _remembered(request)
+    return _sample(request)
+
+
+def _sample(request: _Request) -> Pieces:
+    constants = dict(request.constants)
+    at = dict(request.at)
+    cuts = np.array(request.cuts)
+
+    def f(x: Array) -> Array:
+        points: dict[str, float | Array] = {**at, request.variable: x}
+        return fields.evaluate(request.name, request.value, constants, **points)
+
+    breaks, peaks = _landmarks(request.value, constants, request.variable, cuts, at)
+    return resolve(f, np.union1d(cuts, breaks), peaks, request.relative)
 
 
 _remembered = lru_cache(maxsize=64)(_sample)
 
 
 def _landmarks(
-    value: Field, constants: Mapping[str, float], variable: str, start: float, end: float,
-    at: Mapping[str, float],
-) -> tuple[Array, Array]:  # fmt: skip
+    value: Field, constants: Mapping[str, float], variable: str, cuts: Array, at: Point
+) -> Landmarks:
+    """The breaks and peaks that a formula or a table shows. A function shows none."""
+    start, end = cuts[0], cuts[-1]
     if isinstance(value, str):
         return breakpoints.landmarks(value, variable, {**at, **constants}, start, end)
-    knots = dict(zip(at, value.axes if isinstance(value, Table) else [], strict=False))
-    breaks = knots.get(variable, np.empty(0))
-    return breaks[(breaks > start) & (breaks < end)], np.empty(0)
+    axis = list(at).index(variable)
+    if isinstance(value, Table) and axis < len(value.axes):
+        knots = value.axes[axis]
+        return Landmarks(breaks=knots[(knots > start) & (knots < end)], peaks=np.empty(0))
+    return Landmarks(breaks=np.empty(0), peaks=np.empty(0))
 
 
 def in_layer(problem: Problem, name: str, j: int) -> Pieces:
     """A coefficient of one layer, checked for its sign."""
-    label, value = f"{name} of layers[{j}]", getattr(problem.layers[j], name)
-    pieces = sample(label, value, problem.constants, "x", problem.interfaces[j : j + 2])
+    label = f"{name} of layers[{j}]"
+    value = getattr(problem.layers[j], name)
+    ends = problem.interfaces[j : j + 2]
+    pieces = sample(label, value, problem.constants, "x", ends, relative=name in POSITIVE)
     if not isinstance(value, float):
-        problem.coefficient(name, j, quadrature(pieces.edges, [])[0])
+        x, _ = quadrature(pieces.edges, [])
+        problem.coefficient(name, j, x)  # refuses a wrong sign
     return pieces
 
 
 def along(problem: Problem, name: str) -> Pieces:
-    """ "u0", "v0" or a coefficient, along the whole rod."""
-    if name in COEFFICIENTS:
-        given = [getattr(layer, name) for layer in problem.layers]
-        if all(isinstance(value, float) for value in given):
-            return Pieces(problem.interfaces, np.array(given)[:, None])
-        return join([in_layer(problem, name, j) for j in range(len(problem.layers))])
-    return sample(name, getattr(problem, name), problem.constants, "x", problem.interfaces)
+    """The data "u0" or "v0", or a coefficient, along the whole rod."""
+    if name not in COEFFICIENTS:
+        return sample(name, getattr(problem, name), problem.constants, "x", problem.interfaces)
+    given = [getattr(layer, name) for layer in problem.layers]
+    if all(isinstance(value, float) for value in given):  # the usual case, and far quicker
+        return Pieces(problem.interfaces, np.array(given)[:, None])
+    return join([in_layer(problem, name, j) for j in range(len(problem.layers))])
 
 
 def coefficient_at(problem: Problem, name: str, x: Array) -> Array:
     """A coefficient at points anywhere along the rod."""
     given = [getattr(layer, name) for layer in problem.layers]
-    layer = np.searchsorted(problem.interfaces[1:-1], x, side="right")
-    values = np.array([value if isinstance(value, float) else np.nan for value in given])[layer]
-    for j, value in enumerate(given):
-        if not isinstance(value, float) and (inside := layer == j).any():
+    numbers = np.array([value if isinstance(value, float) else np.nan for value in given])
+    layer = interval_of(x, problem.interfaces)
+    values: Array = numbers[layer]
+    for j in np.flatnonzero(np.isnan(numbers)).tolist():
+        inside = layer == j
+        if inside.any():
             values[inside] = problem.coefficient(name, j, x[inside])
     return values
 
 
 def initial_energy(problem: Problem) -> Array:
-    """Of the data in each layer, leaving out the infinite energy of any jump in u0."""
-    slope, v, k, rho = (
-        along(problem, "u0").slope,
-        *(along(problem, name) for name in ("v0", "stiffness", "density")),
-    )
-    x, weights = quadrature(problem.interfaces, [slope, v, k, rho])
-    rows = ((k(x) * slope(x) ** 2 + rho(x) * v(x) ** 2) * weights).sum(axis=1) / 2
-    return np.bincount(np.searchsorted(problem.interfaces[1:-1], x[:, 8], side="right"), rows)
+    """The integral of (k u0'^2 + rho v0^2) / 2 over each layer.
+
+    It leaves out the infinite energy of any jump in u0.
+    """
+    slope = along(problem, "u0").slope
+    v0 = along(problem, "v0")
+    k = along(problem, "stiffness")
+    rho = along(problem, "density")
+    x, weights = quadrature(problem.interfaces, [slope, v0, k, rho])
+    energies = ((k(x) * slope(x) ** 2 + rho(x) * v0(x) ** 2) * weights).sum(axis=1) / 2
+    middles = x[:, x.shape[1] // 2]
+    return np.bincount(interval_of(middles, problem.interfaces), energies)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,35 +192,61 @@ def _sliced(name: str, value: Field, interfaces: tuple, height: float) -> dict[s
 def slices(name: str, value: Field, constants: Mapping[str, float], box: Box) -> Slices:
     """Slice a field where a grid of its values says that the slices differ most."""
     if isinstance(value, float):
-        return Slices(
-            {v: [sample(name, value, constants, v, cuts)] for v, cuts in box.items()}, False
-        )
-    middle = {v: float(cuts[0] + 0.381966 * (cuts[-1] - cuts[0])) for v, cuts in box.items()}
-    grids, size = {}, GRID[len(box)]
-    for v, cuts in box.items():
-        breaks, peaks = _landmarks(value, constants, v, cuts[0], cuts[-1], middle)
-        breaks, span = np.union1d(cuts, breaks), cuts[-1] - cuts[0]
-        marks = np.concatenate([(breaks[:-1] + breaks[1:]) / 2, peaks + 1e-13 * span])
-        even = cuts[0] + span * (np.arange(size) + 0.618034) / size
-        grids[v] = np.append(even, marks[:: 1 + len(marks) // size].clip(cuts[0], cuts[-1]))
-    values = fields.evaluate(
-        name, value, constants, **dict(zip(box, np.ix_(*grids.values()), strict=True))
-    )
+        flat = {v: [sample(name, value, constants, v, cuts)] for v, cuts in box.items()}
+        return Slices(flat, moving=False)
+
+    middle = {v: float(cuts[0] + (1 - OFF_ROUND) * (cuts[-1] - cuts[0])) for v, cuts in box.items()}
+    grids = {}
+    for variable, cuts in box.items():
+        landmarks = _landmarks(value, constants, variable, cuts, middle)
+        grids[variable] = _grid(cuts, landmarks, GRID[len(box)])
+    mesh = dict(zip(box, np.ix_(*grids.values()), strict=True))
+    values = fields.evaluate(name, value, constants, **mesh)
     values = values / (np.abs(values).max() or 1)
 
-    found, moving = {}, False
-    for axis, (v, cuts) in enumerate(box.items()):
-        rest = np.moveaxis(values, axis, 0).reshape(len(grids[v]), -1).copy()
-        places = [middle] if callable(value) else []
-        # Gaussian elimination with full pivoting: each pivot's column is a slice worth having.
-        for _ in range(_SLICES):
-            row, column = np.unravel_index(np.abs(rest).argmax(), rest.shape)
-            if abs(rest[row, column]) < 1e-9:
-                break
-            others = [w for w in box if w != v]
-            index = np.unravel_index(column, [len(grids[w]) for w in others])
-            places.append(middle | {w: grids[w][i] for w, i in zip(others, index, strict=True)})
-            rest -= np.outer(rest[:, column], rest[row] / rest[row, column])
-        moving |= bool(np.abs(rest).max() > 0.01)
-        found[v] = [sample(name, value, constants, v, cuts, at) for at in places or [middle]]
+    found = {}
+    moving = False
+    for variable, cuts in box.items():
+        places, remainder = _telling_places(values, grids, variable)
+        # A function may have a feature that the grid misses, but a whole slice meets.
+        if callable(value) or not places:
+            places.insert(0, middle)
+        found[variable] = [
+            sample(name, value, constants, variable, cuts, middle | place) for place in places
+        ]
+        moving |= remainder > _MOVING
     return Slices(found, moving)
+
+
+def _grid(cuts: Array, landmarks: Landmarks, size: int) -> Array:
+    """`size` even points, and up to as many more: between the breaks, and beside the peaks."""
+    start, end = cuts[0], cuts[-1]
+    breaks = np.union1d(cuts, landmarks.breaks)
+    between_breaks = (breaks[:-1] + breaks[1:]) / 2
+    beside_peaks = landmarks.peaks + _BESIDE_PEAK * (end - start)
+    marks = np.concatenate([between_breaks, beside_peaks])
+    stride = 1 + len(marks) // size
+    return np.append(spread(start, end, size), marks[::stride].clip(start, end))
+
+
+def _telling_places(
+    values: Array, grids: Mapping[str, Array], variable: str
+) -> tuple[list[dict[str, float]], float]:
+    """Where to hold the other variables, for slices along this one; and how much those leave out.
+
+    Let A have a column for each slice on the grid. A step of Gaussian elimination with full
+    pivoting, A -= A[:, j] A[i, :] / A[i, j], takes from every column what column j explains.
+    So the pivots' columns are slices worth having, and max |A| at the end is the remainder.
+    """
+    others = {v: grid for v, grid in grids.items() if v != variable}
+    axis = list(grids).index(variable)
+    A = np.moveaxis(values, axis, 0).reshape(len(grids[variable]), -1).copy()
+    places = []
+    for _ in range(_SLICES):
+        i, j = np.unravel_index(np.abs(A).argmax(), A.shape)
+        if abs(A[i, j]) < _EXHAUSTED:
+            break
+        index = np.unravel_index(j, [len(grid) for grid in others.values()])
+        places.append({v: others[v][n] for v, n in zip(others, index, strict=True)})
+        A -= np.outer(A[:, j], A[i] / A[i, j])
+    return places, float(np.abs(A).max())

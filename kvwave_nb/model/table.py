@@ -1,43 +1,74 @@
 """A function given by its values, and interpolated linearly between them."""
 
-from typing import Any
+import math
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support.types import Array
+from .._support import display
+from .._support.types import Array, Numbers
 from . import inputs
+from .pieces import interval_of
 
 _FORMS = "give a number, a formula, a function, or a table as two arrays ({}, values)"
+#: A table may fall short of its range by this share, as one in single precision does.
+_SHORTFALL = 1e-7
+#: Stands for the zero gap at a jump, so that nothing is divided by zero.
+_LEAST_GAP = 1e-300
 
 
-class Table:
+class _Side(NamedTuple):
+    """For each point, a neighbouring knot on one axis, and its weight."""
+
+    knot: Array
+    weight: Array
+
+
+def _sides(axis: Array, x: Array) -> tuple[_Side, _Side]:
+    """The knots to the left and to the right of x."""
+    slack = _SHORTFALL * (axis[-1] - axis[0])
+    if x.size and not axis[0] - slack <= x.min() <= x.max() <= axis[-1] + slack:
+        needed = x.min() if x.min() < axis[0] - slack else x.max()
+        raise LookupError(
+            f"it covers {axis[0]:g} to {axis[-1]:g}, but is needed at {needed:g}; extend it"
+        )
+    i = interval_of(x, axis)
+    gap = np.maximum(axis[i + 1] - axis[i], _LEAST_GAP)
+    share = np.clip((x - axis[i]) / gap, 0, 1)
+    return _Side(i, 1 - share), _Side(i + 1, share)
+
+
+class Table(display.Labelled):
     """Values on a grid: `values[j, i]` lies at `axes[0][i]` and `axes[1][j]`, as by meshgrid.
 
     A point that stands twice on an axis is a jump.
     """
 
     def __init__(self, axes: list[Array], values: Array) -> None:
-        self.axes, self.values = axes, values
-        self._label = f"table of {values.size:,} values"
+        self.axes = axes
+        self.values = values
         self._key = (values.shape, *(array.tobytes() for array in (*axes, values)))
         for array in (*axes, values):
             array.flags.writeable = False
 
-    def __call__(self, *at: Any) -> Any:
-        """Variables beyond the table's own axes are ignored."""
-        corners: list[tuple[tuple[Array, ...], Any]] = [((), 1.0)]
-        for axis, x in zip(self.axes, at, strict=False):
-            slack = 1e-7 * (axis[-1] - axis[0])
-            if np.size(x) and not axis[0] - slack <= np.min(x) <= np.max(x) <= axis[-1] + slack:
-                needed = np.min(x) if np.min(x) < axis[0] - slack else np.max(x)
-                raise LookupError(
-                    f"it covers {axis[0]:g} to {axis[-1]:g}, but is needed at {needed:g}; extend it"
-                )
-            i = np.searchsorted(axis[1:-1], x, side="right")
-            part = np.clip((x - axis[i]) / np.maximum(axis[i + 1] - axis[i], 1e-300), 0, 1)
-            sides = (i, 1 - part), (i + 1, part)
-            corners = [((j, *index), w * share) for index, w in corners for j, share in sides]
-        return sum(weight * self.values[index] for index, weight in corners)
+    @property
+    def label(self) -> str:
+        return f"table of {self.values.size:,} values"
+
+    def __call__(self, *at: Numbers) -> Array:
+        """The weighted sum over the corners of the box around each point.
+
+        Variables beyond the table's own axes are ignored.
+        """
+        sides = [_sides(axis, np.asarray(x)) for axis, x in zip(self.axes, at, strict=False)]
+        terms = []
+        for corner in product(*sides):
+            index = tuple(side.knot for side in reversed(corner))
+            weight = math.prod(side.weight for side in corner)
+            terms.append(weight * self.values[index])
+        total: Array = sum(terms[1:], start=terms[0])
+        return total
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Table) and self._key == other._key
@@ -46,7 +77,7 @@ class Table:
         return hash(self._key)
 
     def __repr__(self) -> str:
-        return f"<{self._label}>"
+        return f"<{self.label}>"
 
 
 def read_table(name: str, given: Any, variables: str) -> Table:
@@ -72,7 +103,8 @@ def read_table(name: str, given: Any, variables: str) -> Table:
     if not 2 <= len(arrays) <= len(variables) + 1 or any(a.ndim != 1 for a in arrays[:-1]):
         raise inputs.bad(name, given, forms)
     *axes, values = arrays
-    if values.shape != (shape := tuple(map(len, axes[::-1]))) or min(shape) < 2:
+    shape = tuple(map(len, axes[::-1]))
+    if values.shape != shape or min(shape) < 2:
         raise ValueError(
             f"{name} is a table whose values have shape {values.shape}, where its points ask for "
             f"{shape}: give one value for each point, and at least 2 points"
