@@ -7,12 +7,13 @@ from scipy.sparse.linalg import splu
 from kvwave_nb._support.types import Array
 from kvwave_nb.fv.assembly import System
 from kvwave_nb.fv.forcing import Forcing
-from kvwave_nb.fv.scheme import Scheme
+from kvwave_nb.fv.walls import WalledScheme
 
 
 def _start(system: System, dt: float, theta: float) -> tuple[Array, Array]:
-    _, u, w = Scheme(system, dt, theta).first_state(Forcing(system, dt, 1), "auto")
-    return u[0, 1:-1], (u + w)[0, 1:-1]
+    first = WalledScheme(system, Forcing(system, dt, 1), theta).first_steps()
+    ahead = first.u + first.w(first.choose("auto"))
+    return first.u[1:-1], ahead[1:-1]
 
 
 def dense_explicit(system: System, T: float, steps: int, samples: int) -> Array:

@@ -6,28 +6,32 @@ Pictures are in `kvwave_nb.plots`, and the paper's cases in `kvwave_nb.paper`.
 from . import _moved
 from ._version import __version__ as __version__
 from .analysis.convergence import convergence
-from .analysis.fits import fit_decay, time_to_lose
-from .analysis.law import decay_law
+from .analysis.fits import DecayFit, fit_decay, time_to_lose
+from .analysis.law import DecayLaw, decay_law
 from .analysis.sweeps import sweep
-from .analysis.trust import trusted_until
+from .analysis.trust import Trust, trusted_until
+from .api.matrices import assemble, scheme_eigenvalues
+from .api.run import Run, load
+from .api.solve import solve
 from .exact.asymptotes import spectrum_asymptote, tail_constant
 from .exact.resolvent import resolvent_norm
 from .exact.rod import NotCovered
 from .exact.solution import exact_energy, exact_profile
 from .exact.spectrum import eigenvalues
-from .fv.assembly import assemble
-from .fv.run import Run, load
-from .fv.scheme import scheme_eigenvalues
-from .fv.solve import solve
+from .fv.assembly import System
 from .model.problem import Dashpot, Driven, Layer, Problem
 
 __all__ = [
     "Dashpot",
+    "DecayFit",
+    "DecayLaw",
     "Driven",
     "Layer",
     "NotCovered",
     "Problem",
     "Run",
+    "System",
+    "Trust",
     "assemble",
     "convergence",
     "decay_law",
@@ -46,4 +50,4 @@ __all__ = [
     "trusted_until",
 ]
 
-__getattr__ = _moved.attribute
+_moved.install()

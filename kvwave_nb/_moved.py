@@ -2,41 +2,48 @@
 
 import sys
 from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
 
+#: Modules that are gone, and those that hold their names.
 MOVED = {
     "animation": ["plots.film"],
     "assembly": ["fv.assembly"],
     "collection": ["notebook.catalogue"],
     "decay": ["analysis.fits"],
-    "exact.medium": ["exact.rod", "exact.transfer.medium"],
+    "exact.medium": ["exact.rod"],
     "formula": ["model.formula"],
+    "fv.file_format": ["api.file_format"],
+    "fv.run": ["api.run"],
+    "fv.solve": ["api.solve"],
     "inputs": ["model.inputs"],
     "mesh": ["fv.mesh"],
     "orders": ["analysis.convergence"],
     "parameters": ["notebook.parameters"],
     "problem": ["model.problem"],
-    "run": ["fv.run"],
+    "run": ["api.run"],
     "scheme": ["fv.scheme"],
-    "solver": ["fv.solve"],
-    "storage": ["fv.file_format", "fv.run"],
+    "solver": ["api.solve"],
+    "storage": ["api.file_format", "api.run"],
     "study_figures": ["figures.studies"],
     "sweeps": ["analysis.sweeps"],
     "trust": ["analysis.trust"],
 }
+#: Modules that remain, and the public functions that have left them.
+LEFT = {
+    "fv.assembly": ["assemble"],
+    "fv.scheme": ["scheme_eigenvalues"],
+}
 _PREFIX = f"{__package__}."
 
 
-class _Finder:
+class _OldModules(MetaPathFinder, Loader):
     """Makes each old module, when it is first imported, from the names of the new ones."""
 
-    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
-        moved = name.startswith(_PREFIX) and name.removeprefix(_PREFIX) in MOVED
-        return ModuleSpec(name, self) if moved else None  # type: ignore[arg-type]
-
-    def create_module(self, spec: ModuleSpec) -> None:
+    def find_spec(self, name: str, *_: object, **__: object) -> ModuleSpec | None:
+        if name.startswith(_PREFIX) and name.removeprefix(_PREFIX) in MOVED:
+            return ModuleSpec(name, self)
         return None
 
     def exec_module(self, module: ModuleType) -> None:
@@ -45,11 +52,20 @@ class _Finder:
             vars(module).update({k: v for k, v in names.items() if not k.startswith("__")})
 
 
-def attribute(name: str) -> ModuleType:
-    """An old module as an attribute of the package, as in `kv.solver.solve`."""
+def _old_module(name: str) -> ModuleType:
+    """An old module as an attribute of its package, as in `kv.solver.solve`."""
     if name not in MOVED:
-        raise AttributeError(f"module {__package__!r} has no attribute {name!r}")
+        package, _, last = (_PREFIX + name).rpartition(".")
+        raise AttributeError(f"module {package!r} has no attribute {last!r}")
     return import_module(_PREFIX + name)
 
 
-sys.meta_path.append(_Finder())
+def install() -> None:
+    """Open the old paths. It is done at run time, so a type checker knows only the new ones."""
+    package = sys.modules[__package__]
+    sys.meta_path.append(_OldModules())
+    vars(package)["__getattr__"] = _old_module
+    vars(package.fv)["__getattr__"] = lambda name: _old_module(f"fv.{name}")
+    for module, names in LEFT.items():
+        for name in names:
+            setattr(import_module(_PREFIX + module), name, getattr(package, name))

@@ -11,11 +11,14 @@ import numpy as np
 
 from ._support.types import Array, Field
 from .analysis.fits import DecayFit, fit_decay
-from .fv.assembly import MESHES, assemble
+from .api.matrices import assemble
+from .api.run import Run
+from .api.solve import solve
+from .fv.assembly import MESHES
 from .fv.mesh import make_grid
-from .fv.run import Run
-from .fv.scheme import STARTS, THETA, choose_steps, steps_for
-from .fv.solve import solve
+from .fv.schedule import choose_steps, steps_for
+from .fv.scheme import THETA
+from .fv.start import STARTS
 from .model import inputs
 from .model.fields import read as field
 from .model.problem import Layer, Problem

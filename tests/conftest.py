@@ -10,11 +10,9 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="module", params=["plain", "compiled"])
 def both_loops(request):
     """Short runs are taken in plain NumPy; this sends them through the compiled loop too."""
-    from kvwave_nb.fv.steppers import direct
-
     with pytest.MonkeyPatch.context() as patch:
         if request.param == "compiled":
-            patch.setattr(direct, "MAX_STEPS", 0)
+            patch.setattr("kvwave_nb.fv.simulation.PLAIN_STEPS", 0)
         yield
 
 

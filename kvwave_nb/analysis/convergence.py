@@ -7,13 +7,14 @@ import numpy as np
 
 from .._support import display
 from .._support.types import Array
+from ..api.matrices import assemble
+from ..api.run import Run
+from ..api.solve import shortfalls_of, solve
 from ..exact.rod import NotCovered
 from ..exact.solution import exact_energy, exact_profile
-from ..fv.assembly import assemble
-from ..fv.run import Run
-from ..fv.scheme import steps_for
+from ..fv.schedule import steps_for
 from ..fv.shortfalls import NOTABLE
-from ..fv.solve import shortfalls, solve
+from ..membrane.system import MembraneSystem
 from ..model import inputs
 from ..model.frozen import frozen
 from ..model.problem import Problem
@@ -49,7 +50,7 @@ def convergence(
         raise inputs.bad("levels", levels, "each level costs 4 times the last; use at most 12")
     problem = frozen(problem, T)
     system = assemble(problem, cells, mesh=mesh, rows=rows)
-    across = len(system.across.grid.h) if system.across else None
+    across = system.rows if isinstance(system, MembraneSystem) else None
     counts, factors = np.array(system.grid.cells), 2 ** np.arange(levels)
     # Refuse an oversized reference now.
     assemble(
@@ -77,7 +78,7 @@ def convergence(
             fine = run(4 * factors[-1], 8 * factors[-1], "vertex")
         profiles, energy = [_onto(fine, r) for r in in_space], _final_energy(fine)
         reference = "refined"
-        if missed := [s.message for s in shortfalls(fine) if s.share > NOTABLE and s.time <= T]:
+        if missed := [s.message for s in shortfalls_of(fine) if s.share > NOTABLE and s.time <= T]:
             display.warn(f"the errors in space are unknown: even on the finest mesh, {missed[0]}")
             profiles, energy, reference = [np.nan * p for p in profiles], np.nan, "none"
     found = [

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._support import display
 from .._support.types import Array
-from ..fv.run import Run
+from ..api.run import Run
 from ..model import inputs
 from .trust import trusted_until
 

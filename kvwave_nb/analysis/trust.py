@@ -8,13 +8,13 @@ import numpy as np
 
 from .._support import display
 from .._support.types import Array
+from ..api.matrices import assemble
+from ..api.run import Run, spread
+from ..api.solve import shortfalls_of, solve
 from ..exact.rod import NotCovered
 from ..exact.solution import require, solution_of
-from ..fv.assembly import assemble
-from ..fv.run import Run, spread
-from ..fv.scheme import steps_for
+from ..fv.schedule import steps_for
 from ..fv.shortfalls import NOTABLE
-from ..fv.solve import shortfalls, solve
 from ..model import inputs
 
 _CHECKED = 1000  # samples spread evenly, and as many again logarithmically
@@ -130,19 +130,19 @@ def _against_refined(run: Run, t: Array, log_energy: Array) -> tuple[Array, list
                 t, np.append(times, times[-1] + factor * dt), np.append(values, values[-1] + step)
             )
         )
-        missed.append(shortfalls(fine))
+        missed.append(shortfalls_of(fine))
     coarser, finer = references
     scale = np.maximum.accumulate(finer[::-1])[::-1]
     own = np.maximum(log_energy, -1e300)
     errors = _distance(own, finer, scale) + _distance(coarser, finer, scale) / 2
 
     # What refinement does not bring out cannot show in the difference between the finer runs.
-    before = {shortfall.name: shortfall.share for shortfall in missed[0]}
+    before = {shortfall.subject: shortfall.share for shortfall in missed[0]}
     notes = []
     for shortfall in missed[1]:
         if shortfall.share > NOTABLE:
             errors[t >= shortfall.time] = np.inf
             notes += [f"even on a finer mesh, {shortfall.message}"] * bool(shortfall.time < np.inf)
-        elif shortfall.share > 0.75 * before.get(shortfall.name, np.inf):
+        elif shortfall.share > 0.75 * before.get(shortfall.subject, np.inf):
             errors += shortfall.share * np.exp(np.minimum(finer[0] - scale, 100))
     return errors, notes

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from .. import plots
 from .._support.display import in_live_notebook
-from ..fv.run import Run
+from ..api.run import Run
 from ..model import inputs
 from ..model.problem import Layer, Problem
 from ..paper import CASES, OWN_MESH, Setup

@@ -9,12 +9,12 @@ from .. import plots
 from .._support.types import Array
 from ..analysis.fits import fit_decay
 from ..analysis.trust import Trust, trusted_until
+from ..api.matrices import scheme_eigenvalues
+from ..api.run import Run
 from ..exact.rod import NotCovered
 from ..exact.solution import solution_of
 from ..exact.spectrum import eigenvalues
 from ..exact.transfer.medium import Medium
-from ..fv.run import Run
-from ..fv.scheme import scheme_eigenvalues
 from ..paper import Setup
 
 FRAMES = 121

@@ -9,7 +9,7 @@ from matplotlib.ticker import NullFormatter
 from .. import plots
 from .._support.types import Array
 from ..analysis.law import DecayLaw
-from ..fv.run import Run
+from ..api.run import Run
 from .lettering import panels
 
 

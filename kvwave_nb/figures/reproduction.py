@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from .. import plots
 from ..analysis.fits import DecayFit
 from ..analysis.trust import Trust
+from ..api.matrices import assemble
+from ..api.run import Run
+from ..exact.rod import NotCovered
 from ..exact.solution import exact_energy
-from ..exact.transfer.medium import NotCovered
-from ..fv.assembly import assemble
-from ..fv.run import Run
 from ..paper import EARLY, Setup
 from .lettering import caption, panels
 

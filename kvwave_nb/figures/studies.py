@@ -15,10 +15,10 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from .. import plots
 from .._support.types import Array
 from ..analysis.trust import Trust
+from ..api.matrices import scheme_eigenvalues
+from ..api.run import Run
 from ..exact.asymptotes import spectrum_asymptote, tail_constant
-from ..exact.transfer.medium import NotCovered
-from ..fv.run import Run
-from ..fv.scheme import scheme_eigenvalues
+from ..exact.rod import NotCovered
 from ..model.problem import Problem
 from ..paper import Setup
 from .lettering import caption, panels

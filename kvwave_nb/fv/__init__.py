@@ -1,6 +1,20 @@
-"""The paper's finite volume method: mesh -> assembly -> scheme -> solve -> run -> file_format.
-`forcing` gives the loads at each step, and `shortfalls` says what a mesh cannot carry.
+"""Finite volumes on a rod. The paper's method is four files, to be read in this order:
 
-Imports `model` and `_support`, never `exact`. The one exception to the layers is `Run.animate`,
-which loads the plots when it is called.
+    mesh        the cells
+    assembly    M, D and K
+    scheme      one step, the first step, and the energy
+    loop        many steps
+
+The rest make a run of it:
+
+    data, forcing    the initial data, the source and the driven ends, at the nodes
+    schedule         how many steps, and which of them are stored
+    start            which first step
+    shortfalls       what the mesh and the step cannot carry
+    walls            the loop on a rod whose ends may be driven
+    records          what is stored at each sample
+    simulation       all of these for one rod
+    steppers/        the same loop, faster
+
+Imports `model` and `_support`, never `exact`.
 """

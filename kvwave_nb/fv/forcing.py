@@ -1,7 +1,13 @@
-"""What acts on a mesh from outside during a run: the source, and the motion of the walls."""
+"""What acts on a rod from outside during a run: the source, and the motion of the walls.
+
+The load F_i at step n is the integral of the source over the control volume of node i, averaged
+over the times t_n - dt / 2 to t_n + dt / 2. Where the source is smooth, one value stands for that:
+the one at t_n, in the middle of each half cell. Elsewhere it is integrated piece by piece, so that
+a point force or a blow loses no impulse.
+"""
 
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,46 +16,64 @@ from ..model import fields, sampling
 from ..model.pieces import Pieces, Rule, rule
 from ..model.problem import Driven
 from .assembly import System
+from .mesh import Grid
 
-#: Time is sampled in spells of this many steps, so that a long run needs no more memory.
+#: Time is resolved in spells of this many steps, so that a long run needs no more memory.
 SPELL = 2**16
+_VALUES_AT_ONCE = 500_000  # of the source: more would leave the processor's cache
 
 
-def drop_empty(modes: Array) -> Array:
-    """Zero the transverse modes (axis 0) that hold only the rounding of the sine transform."""
-    if len(modes) > 1:
-        sizes = np.abs(modes).reshape(len(modes), -1).max(axis=1)
-        modes[sizes < 1e-14 * sizes.max()] = 0
-    return modes
+class Source(NamedTuple):
+    """The source during one spell."""
+
+    slices: sampling.Slices  #: its smooth pieces along each variable
+    rules: dict[str, Rule]  #: for its means over the half cells, along each variable of space
 
 
 class Forcing:
-    """The loads and the walls at the steps of one run. Nothing is evaluated beyond T."""
+    """The loads and the walls at the steps of one run."""
 
     def __init__(self, system: System, T: float, steps: int) -> None:
-        self.system, self.problem, self.T, self.steps = system, system.grid.problem, T, steps
+        self.system = system
+        self.problem = system.grid.problem
+        self.T = T
+        self.steps = steps
         self.dt = T / steps
-        self._spells: dict[int, tuple[sampling.Slices, dict[str, Rule]]] = {}
-        self.on_spell: Callable[[int], None] = lambda _: None  #: told as each spell begins
+        self._latest: dict[int, Source] = {}
+
+    @property
+    def grids(self) -> dict[str, Grid]:
+        """The cells along each variable of space."""
+        return {"x": self.system.grid}
+
+    @property
+    def spells(self) -> range:
+        """Those in which something may act."""
+        return range(self.steps // SPELL + 1 if self.problem.is_forced else 0)
+
+    def step_edges(self, steps: Array) -> Array:
+        """The time from which each of these steps stands for the source."""
+        return ((steps - 0.5) * self.dt).clip(0, self.T)
 
     def span(self, spell: int) -> Array:
-        """The times for which the steps of a spell stand."""
-        return (np.array([spell * SPELL - 0.5, (spell + 1) * SPELL - 0.5]) * self.dt).clip(
-            0, self.T
-        )
+        """The first and the last time for which a spell stands."""
+        return self.step_edges(np.array([spell, spell + 1]) * SPELL)
 
-    def source(self, spell: int) -> tuple[sampling.Slices, dict[str, Rule]]:
-        """The source during a spell, and the rules for its means over the half cells."""
-        if spell not in self._spells:
-            problem, box = self.problem, self.problem.box | {"t": self.span(spell)}
-            found = sampling.slices("source", problem.source, problem.constants, box)
-            meshes = {"x": self.system, "y": self.system.across}
-            rules = {v: rule(s.grid.half_edges, found.along[v], 1) for v, s in meshes.items() if s}
-            self._spells = {spell: (found, rules)}
-        return self._spells[spell]
+    def source(self, spell: int) -> Source:
+        """The source during a spell. Only the latest is remembered."""
+        if spell not in self._latest:
+            problem = self.problem
+            box = problem.box | {"t": self.span(spell)}
+            slices = sampling.slices("source", problem.source, problem.constants, box)
+            rules = {
+                variable: rule(grid.half_edges, slices.along[variable], 1)
+                for variable, grid in self.grids.items()
+            }
+            self._latest = {spell: Source(slices, rules)}
+        return self._latest[spell]
 
     def motions(self, spell: int) -> dict[str, Pieces]:
-        """The path of each driven end during a spell."""
+        """The path of each driven end during a spell, by its side."""
         return {
             side: sampling.sample("Driven f", end.f, self.problem.constants, "t", self.span(spell))
             for side, end in zip(("left", "right"), self.problem.ends, strict=True)
@@ -57,49 +81,46 @@ class Forcing:
         }
 
     def loads(self, first: int, last: int) -> Array:
-        """F [mode, step, node] for the steps first, ..., last - 1 of one spell.
+        """F [step, node] for the steps first, ..., last - 1, which lie in one spell."""
+        slices, rules = self.source(first // SPELL)
+        in_time = rule(self.step_edges(np.arange(first, last + 1)), slices.along["t"], 1)
+        # The first and the last step stand for half an interval, but lie at its end.
+        t, smooth = in_time.x, ~in_time.rough
+        t[in_time.starts[smooth]] = np.minimum(np.arange(first, last)[smooth] * self.dt, self.T)
 
-        Where the source is smooth it is taken at the step and the middle of each half cell.
-        Elsewhere it is averaged over both, piece by piece, so that no impulse is lost.
-        """
-        system, problem = self.system, self.problem
-        if problem.source == 0:
-            return np.zeros((len(system.mu2), last - first, len(system.mass)))
-        found, rules = self.source(first // SPELL)
-        edges = ((np.arange(first, last + 1) - 0.5) * self.dt).clip(0, self.T)
-        in_t = rule(edges, found.along["t"], 1)
-        t, smooth = in_t.x, in_t.starts[~in_t.rough]
-        t[smooth] = np.minimum(np.arange(first, last)[~in_t.rough] * self.dt, self.T)
-        size = math.prod([len(gauss.x) for gauss in rules.values()])
-        blocks = np.array_split(t, min(len(t), 1 + len(t) * size // 500_000))
-        loads = in_t.means(np.concatenate([self._at(block, rules) for block in blocks]), axis=0)
-        return drop_empty(system.to_modes(loads).swapaxes(0, 1))
+        values = len(t) * math.prod(len(gauss.x) for gauss in rules.values())
+        blocks = np.array_split(t, min(len(t), 1 + values // _VALUES_AT_ONCE))
+        return in_time.means(np.concatenate([self.on_nodes(t, rules) for t in blocks]), axis=0)
 
-    def _at(self, t: Array, rules: dict[str, Rule]) -> Array:
-        """[time, row, node]"""
-        problem, across = self.problem, self.system.across
-        at = {"x": rules["x"].x} | ({"y": rules["y"].x[:, None]} if across else {})
-        f = fields.evaluate("source", problem.source, problem.constants, **at, t=t[:, None, None])
-        f = self.system.lump(rules["x"].means(f))
-        if across:
-            f = across.lump(rules["y"].means(f.swapaxes(1, 2)))[..., 1:-1] / across.volume[1:-1]
-            return f.swapaxes(1, 2)
-        return f
+    def on_nodes(self, t: Array, rules: dict[str, Rule]) -> Array:
+        """The integrals of the source over the control volumes: [time, node]."""
+        problem = self.problem
+        f = fields.evaluate(
+            "source", problem.source, problem.constants, x=rules["x"].x, t=t[:, None]
+        )
+        return self.system.integrals(rules["x"].means(f))
 
     def walls(self, steps: Array) -> Array:
-        """The displacement of the walls (columns) at some steps (rows).
-
-        The last energy needs one step beyond T. Where data end at T, a parabola continues them.
-        """
+        """The displacement of the two walls (columns) at some steps (rows)."""
         if not self.problem.is_forced:
             return np.zeros((len(steps), 2))
-        t = np.minimum(steps, self.steps) * self.dt
-        walls = self.system.walls(np.minimum(t, self.T))
-        if (beyond := steps > self.steps).any():
-            try:
-                walls[beyond] = self.system.walls(steps[beyond] * self.dt)
-            except ValueError:
-                back = self.T - np.arange(3) * min(self.dt, self.T / 2)
-                weights = [3, -3, 1] if self.steps > 1 else [6, -8, 3]
-                walls[beyond] = weights @ self.system.walls(back)
+        walls = self._walls_at(np.minimum(steps * self.dt, self.T))
+        beyond = steps > self.steps
+        if beyond.any():
+            walls[beyond] = self._walls_after_the_end()
         return walls
+
+    def _walls_after_the_end(self) -> Array:
+        """At T + dt, which the last energy needs. A path that ends at T goes on as a parabola."""
+        try:
+            return self._walls_at(np.array([(self.steps + 1) * self.dt]))
+        except ValueError:
+            gap = min(self.dt, self.T / 2)
+            last, before, earlier = self._walls_at(self.T - gap * np.arange(3))
+            s = self.dt / gap  # Newton's backward formula, s gaps on
+            return last + s * (last - before) + s * (s + 1) / 2 * (last - 2 * before + earlier)
+
+    def _walls_at(self, t: Array) -> Array:
+        paths = [end.f if isinstance(end, Driven) else 0.0 for end in self.problem.ends]
+        constants = self.problem.constants
+        return np.column_stack([fields.evaluate("Driven f", f, constants, t=t) for f in paths])

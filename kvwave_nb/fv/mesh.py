@@ -1,31 +1,34 @@
-"""The cells of a layered rod: how many in each layer, where they lie, and means over them."""
+"""The cells of a layered rod, and the means of its coefficients over them.
 
-from dataclasses import dataclass
+Layer j is cut into cells[j] equal cells. Cell i has the width h[i], and lies between edges[i] and
+edges[i + 1]. Means are taken over half cells, from which both meshes build their control volumes.
+"""
+
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
-from .._support.types import Array
+from .._support.types import Array, Cells
 from ..model import inputs
 from ..model.frozen import frozen
-from ..model.pieces import rule
+from ..model.pieces import SMOOTH_RADIANS, rule
 from ..model.problem import Problem
 from ..model.sampling import along, coefficient_at, in_layer
 
 MAX_CELLS = 2_000_000
+#: Cells on which a layer's travel time is estimated. It only shares out cells, so a few will do.
+_TRIAL_CELLS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Cells of equal width within each layer.
-
-    Integrals are taken over half cells, from which the control volumes of both meshes are built.
-    """
+    """Cells of equal width within each layer."""
 
     problem: Problem
     cells: tuple[int, ...]
+    _half_means: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def h(self) -> Array:
@@ -41,61 +44,74 @@ class Grid:
         return np.concatenate([*parts, x[-1:]])
 
     @cached_property
+    def centres(self) -> Array:
+        """The middle of each cell."""
+        return self.edges[:-1] + self.h / 2
+
+    @cached_property
     def half_widths(self) -> Array:
-        """The width of each half cell."""
+        """The width of each half cell. Cell i has the halves 2 i and 2 i + 1."""
         return np.repeat(self.h / 2, 2)
 
     @cached_property
     def half_edges(self) -> Array:
         """The cell edges, with the centres between them."""
-        return np.append(self.edges[:-1, None] + self.h[:, None] * [0, 0.5], self.edges[-1])
+        return np.append(np.column_stack([self.edges[:-1], self.centres]), self.edges[-1])
 
     @cached_property
     def crossings(self) -> Array:
         """The time that a wave takes to cross each cell."""
         return self.h * np.sqrt(self.means("density") / self.means("stiffness"))
 
-    @cached_property
-    def _halves(self) -> dict[str, Array]:
-        return {}
-
     def half_means(self, name: str) -> Array:
-        """The mean of a coefficient over each half cell."""
-        if name not in self._halves:
-            parts = []
-            for j, (a, b) in enumerate(pairwise(2 * np.cumsum([0, *self.cells]))):
-                if isinstance(value := getattr(self.problem.layers[j], name), float):
-                    parts.append(np.full(b - a, value))
-                else:
-                    gauss = rule(self.half_edges[a : b + 1], [in_layer(self.problem, name, j)])
-                    parts.append(gauss.means(self.problem.coefficient(name, j, gauss.x)))
-            self._halves[name] = np.concatenate(parts)
-        return self._halves[name]
+        """The mean of a coefficient, such as "density", over each half cell."""
+        if name not in self._half_means:
+            first_halves = 2 * np.cumsum([0, *self.cells])
+            parts = [
+                self._layer_means(name, j, self.half_edges[first : last + 1])
+                for j, (first, last) in enumerate(pairwise(first_halves))
+            ]
+            self._half_means[name] = np.concatenate(parts)
+        return self._half_means[name]
+
+    def _layer_means(self, name: str, j: int, edges: Array) -> Array:
+        """Over some intervals of layer j, by Gauss's rule on each smooth piece."""
+        value = getattr(self.problem.layers[j], name)
+        if isinstance(value, float):
+            return np.full(len(edges) - 1, value)
+        gauss = rule(edges, [in_layer(self.problem, name, j)])
+        return gauss.means(self.problem.coefficient(name, j, gauss.x))
 
     def means(self, name: str) -> Array:
-        """Likewise over each cell."""
+        """The mean of a coefficient over each cell."""
         halves = self.half_means(name)
         return (halves[::2] + halves[1::2]) / 2
 
     def stiffness(self) -> Array:
-        """Of each cell. Where it jumps or varies fast inside one, the parts act in series."""
-        k, pieces = self.means("stiffness"), along(self.problem, "stiffness")
-        if not pieces.rough(self.edges, 1).any():
-            return k
-        gauss = rule(self.edges, [pieces])
+        """The k of each cell: its mean, or its harmonic mean if k jumps or varies fast inside.
+
+        The parts of such a cell act as springs in series.
+        """
+        mean = self.means("stiffness")
+        k = along(self.problem, "stiffness")
+        if not k.rough(self.edges, SMOOTH_RADIANS).any():
+            return mean
+        gauss = rule(self.edges, [k])
         compliance = gauss.means(1 / coefficient_at(self.problem, "stiffness", gauss.x))
-        return np.where(gauss.rough, 1 / compliance, k)
+        return np.where(gauss.rough, 1 / compliance, mean)
 
 
-def make_grid(problem: Problem, cells: Any) -> Grid:
+def make_grid(problem: Problem, cells: Cells) -> Grid:
     """The grid for one count per layer, or for one total to share out by travel time."""
     problem = frozen(problem, data=False)
     counts = inputs.cell_counts("cells", cells)
-    if (counts if isinstance(counts, int) else sum(counts)) > MAX_CELLS:
+    total = counts if isinstance(counts, int) else sum(counts)
+    if total > MAX_CELLS:
         raise inputs.bad("cells", cells, f"the memory limit is {MAX_CELLS:,} cells; use fewer")
     if isinstance(counts, int):
-        counts = _share(problem, counts)
-    if len(counts) != (layers := len(problem.layers)):
+        counts = _share(problem, total)
+    layers = len(problem.layers)
+    if len(counts) != layers:
         raise inputs.bad("cells", cells, f"give one count for each of {layers} layers, or a total")
     return Grid(problem, counts)
 
@@ -103,14 +119,18 @@ def make_grid(problem: Problem, cells: Any) -> Grid:
 def _share(problem: Problem, total: int) -> tuple[int, ...]:
     """Share cells out so that a wave takes about as long to cross each one."""
     layers = len(problem.layers)
-    travel = Grid(problem, (8,) * layers).crossings.reshape(layers, -1).sum(axis=1)
+    trial = Grid(problem, (_TRIAL_CELLS,) * layers)
+    travel = trial.crossings.reshape(layers, -1).sum(axis=1)
+    # A damper needs a link inside it, and so two cells.
     least = np.array([1 if layer.viscosity == 0 else 2 for layer in problem.layers])
     if total < least.sum():
         raise inputs.bad("cells", total, f"these layers need at least {least.sum()} cells")
     ideal = total * travel / travel.sum()
     counts = np.maximum(least, np.floor(ideal).astype(int))
     while counts.sum() < total:
-        counts[np.argmax(ideal - counts)] += 1
+        most_deprived = np.argmax(ideal - counts)
+        counts[most_deprived] += 1
     while counts.sum() > total:
-        counts[np.argmax(np.where(counts > least, counts / ideal, 0))] -= 1
+        most_favoured = np.argmax(np.where(counts > least, counts / ideal, 0))
+        counts[most_favoured] -= 1
     return tuple(counts.tolist())

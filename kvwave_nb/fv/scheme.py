@@ -1,221 +1,114 @@
-"""The paper's two schemes, theta = 0 (explicit) and theta = 1/2 (implicit):
+"""The paper's two schemes for M U'' + D U' + K U = F, on any sparse M, D and K.
 
-    M (U+ - 2U + U-) / dt^2 + D (U+ - U-) / (2 dt) + K (theta U+ + (1 - 2 theta) U + theta U-) = F
+U-, U and U+ are three successive steps, and V = (U+ - U-) / (2 dt). With theta = 0 (explicit) or
+theta = 1/2 (implicit),
 
-The state is (U, W) with W = U+ - U, which rounds far less than (U, U-). A step is
+    M (U+ - 2 U + U-) / dt^2 + D V + K (theta U+ + (1 - 2 theta) U + theta U-) = F.
 
-    U <- U + W,    A Z = F - K U - D W / dt,    W <- W + Z,
+The state is (U, W) with W = U+ - U, which rounds far less than (U, U+). In those terms,
 
-with A = M / dt^2 + D / (2 dt) + theta K.
+    A (W - W-) + K U + D W- / dt = F,        A = M / dt^2 + D / (2 dt) + theta K.
+
+Multiply by dt V = (W + W-) / 2. If M and K are symmetric, that gives Theorems 1 and 2 of the paper:
+
+    E - E- = dt V.F - dt V.D.V,        E = W.M.W / (2 dt^2) + U.K.U+ / 2 + (theta / 2) W.K.W.
 """
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
 
-from .._support import display
-from .._support.types import Array
-from ..model import inputs
-from ..model.problem import Problem
-from .assembly import System, assemble
-from .forcing import Forcing, drop_empty
+from .._support.types import Array, SchemeName
 
-THETA = {"explicit": 0.0, "implicit": 0.5}
-STARTS = ("auto", "paper", "damped")
-MAX_STEPS = 10**12
-MAX_DENSE = 2000  #: most unknowns for which the one-step matrix is formed
-
-# A step equal to the stability limit, or dividing T, may miss it by rounding.
-_SLACK = 1e-13
-# The paper's first step is kept if it differs from the damped one by less than this share of the
-# energy, and adds less. In the paper's own runs the share is at most 3.5e-3.
-_HARMLESS = 5e-3
-
-
-def steps_for(T: float, dt: float) -> int:
-    """The fewest steps to reach T with none longer than dt."""
-    return max(1, math.ceil(min(T / dt * (1 - _SLACK), 1e300)))
-
-
-def choose_steps(system: System, T: float, scheme: str, steps: Any, dt: Any) -> int:
-    """The number of steps that `steps` or `dt` asks for, checked for stability."""
-    if steps is not None and dt is not None:
-        raise ValueError(f"both dt = {dt!r} and steps = {steps!r} were given: give only one")
-    if steps is not None:
-        count = inputs.count("steps", steps)
-    else:
-        count = steps_for(
-            T, 0.9 * system.stability_limit if dt is None else inputs.positive("dt", dt)
-        )
-    if count > MAX_STEPS:
-        raise inputs.bad(
-            "steps", float(count), f"the limit is {MAX_STEPS:.0e}; shorten T or lengthen dt"
-        )
-    k, m = system.stiffness, system.mass[1:-1]
-    diagonal = k[:-1] + k[1:] + system.mu2[-1] * system.spring[1:-1] / 2
-    if scheme == "implicit" or T / count * np.max(diagonal / (2 * m)) ** 0.5 <= 1:
-        return count  # Gershgorin's bound spares an eigenvalue problem.
-    if count < (fewest := steps_for(T, system.stability_limit)):
-        raise inputs.bad(
-            *(("steps", steps) if dt is None else ("dt", dt)),
-            f"the step {T / count:.7g} is above the explicit scheme's stability limit "
-            f"{system.stability_limit:.7g} on this mesh; use at least {fewest} steps, "
-            'or scheme="implicit", which has no limit',
-        )
-    return count
+THETA: dict[SchemeName, float] = {"explicit": 0.0, "implicit": 0.5}
+FirstStep = Literal["paper", "damped"]
 
 
 @dataclass(frozen=True, eq=False)
 class Scheme:
-    """A system with a time step and a theta."""
+    """Where a method takes u and w, they may be one state or a stack of them, one in each row."""
 
-    system: System
+    M: sparse.sparray
+    D: sparse.sparray
+    K: sparse.sparray
     dt: float
     theta: float
 
-    def first_state(self, forcing: Forcing, start: str) -> tuple[str, Array, Array]:
-        """The kind of first step that `start` comes to, and U and W [mode, node] at n = 0.
+    @cached_property
+    def inertia(self) -> sparse.sparray:
+        """M / dt^2 + theta K: the matrix A without its damping."""
+        if self.theta == 0:
+            return self.M / self.dt**2
+        return self.M / self.dt**2 + self.theta * self.K
 
-        The paper's step comes from the ghost value U- = U+ - 2 dt Psi:
+    @cached_property
+    def A(self) -> sparse.sparray:
+        """The matrix with which each step solves."""
+        return self.inertia + self.D / (2 * self.dt)
 
-            (M / dt^2 + theta K) (W - dt Psi) = (F - K U - D Psi) / 2.
+    def first_matrix(self, kind: FirstStep) -> sparse.sparray:
+        """B in the first step, B (W - dt Psi) = (F - K U - D Psi) / 2, with Psi the velocity.
 
-        It takes the damping explicitly. The damped step takes it at W / dt, which adds D / (2 dt)
-        on the left.
+        The paper's is the scheme at t = 0 with V = Psi, which takes the damping explicitly.
+        The damped step takes it at W / dt instead, and that adds D / (2 dt) to B.
         """
-        u, w = self._first(forcing, "damped")
-        if start == "damped":
-            return start, u, w
-        paper = self._first(forcing, "paper")[1]
-        gap = np.sum((paper - w) ** 2 @ self.system.mass) / (2 * self.dt**2)
-        harmless = not gap or (
-            gap <= _HARMLESS * self.energy(u, w)
-            and self.energy(u, paper) <= (1 + _HARMLESS) * self._undamped_energy(forcing)
-        )
-        if start == "paper" and not harmless:
-            display.warn(
-                'start = "paper" takes the damping explicitly, and here that spoils the energy '
-                '(the step is long for this damping); use start="auto", or more steps'
-            )
-        return ("paper", u, paper) if harmless or start == "paper" else ("damped", u, w)
+        return self.inertia if kind == "paper" else self.A
 
-    @cached_property
-    def _data(self) -> tuple[Array, Array]:
-        system = self.system
-        u, psi = (
-            drop_empty(system.to_modes(np.atleast_2d(system.initial(n)))) for n in ("u0", "v0")
-        )
-        return u, psi
+    def first_step(self, kind: FirstStep, u: Array, psi: Array, load: Array) -> Array:
+        """W at t = 0."""
+        solve = factorise(self.first_matrix(kind))
+        return self.dt * psi + solve((load - self.K @ u - self.D @ psi) / 2)
 
-    @cached_property
-    def _firsts(self) -> dict[str, tuple[Array, Array]]:
-        return {}
+    def load_for(self, u: Array, w_before: Array, w: Array) -> Array:
+        """The F under which the step at U takes W- to W."""
+        return _times(self.A, w - w_before) + _times(self.K, u) + _times(self.D, w_before / self.dt)
 
-    def _first(self, forcing: Forcing, kind: str) -> tuple[Array, Array]:
-        """U and W [mode, node] after a "paper", "damped" or "undamped" first step."""
-        system, dt, mu2 = self.system, self.dt, self.system.mu2[:, None]
-        if not (system.viscosity.any() or system.friction.any()):
-            kind = "undamped"
-        if kind in self._firsts:
-            return self._firsts[kind]
-        u, psi = self._data
-        now, half, later = forcing.walls(np.array([0, 0.5, 1]))
-        u[:, [0, -1]] = now
-        psi[:, [0, -1]] = (4 * (half - now) - (later - now)) / dt  # one-sided, second order
-        at_walls = later - now - dt * psi[0, [0, -1]]
+    def energy(self, u: Array, w: Array) -> Array:
+        """E. It is labelled with the time of U, but centred half a step later."""
+        return (form(w, self.inertia, w) + form(u, self.K, u + w)) / 2
 
-        stress, body = system.stiffness * np.diff(u), -mu2 * system.spring * u
-        if system.grid.problem.source != 0:
-            body += forcing.loads(0, 1)[:, 0]
-        c, diagonal = self.theta * system.stiffness, system.mass / dt**2
-        if self.theta:
-            diagonal = diagonal + self.theta * mu2 * system.spring
-        if kind != "undamped":
-            friction = system.friction + mu2 * system.shear
-            stress += system.viscosity * np.diff(psi)
-            body -= friction * psi
-        if kind == "damped":
-            c, diagonal = c + system.viscosity / (2 * dt), diagonal + friction / (2 * dt)
-        rhs = (np.diff(stress) + body[:, 1:-1]) / 2
-        rhs[:, 0] += c[0] * at_walls[0]
-        rhs[:, -1] += c[-1] * at_walls[1]
-        w = dt * psi
-        w[:, 1:-1] += _solve(c, diagonal[..., 1:-1] + c[:-1] + c[1:], rhs)
-        w[:, [0, -1]] = later - now
-        return self._firsts.setdefault(kind, (u, w))
+    def dissipation(self, w_before: Array, w: Array) -> Array:
+        """dt V.D.V: what the damping takes in the step from W- to W."""
+        v = (w + w_before) / (2 * self.dt)
+        return self.dt * form(v, self.D, v)
 
-    def energy(self, u: Array, w: Array) -> float:
-        """The scheme's own energy of a state [mode, node]."""
-        system, du, dw = self.system, np.diff(u), np.diff(w)
-        twice = (w * w) @ system.mass / self.dt**2 + (du * (du + dw)) @ system.stiffness
-        if self.theta:
-            twice += self.theta * (dw * dw) @ system.stiffness
-        if system.across:
-            twice += system.mu2 * ((u * (u + w) + self.theta * w * w) @ system.spring)
-        return float(twice.sum()) / 2
-
-    def _undamped_energy(self, forcing: Forcing) -> float:
-        forced = self.system.grid.problem.is_forced  # Then there is no such bound.
-        return np.inf if forced else self.energy(*self._first(forcing, "undamped"))
-
-    def distortion(self, forcing: Forcing) -> float:
-        """The share by which the step alone, with no damping, changes the energy of the data."""
-        system, (u, psi) = self.system, self._data
-        twice = psi**2 @ system.mass + np.diff(u) ** 2 @ system.stiffness
-        held = np.sum(twice + system.mu2 * (u**2 @ system.spring)) / 2
-        if system.grid.problem.is_forced or not held:
-            return 0.0
-        return self._undamped_energy(forcing) / held - 1
-
-    def matrices(self, mode: int = 0) -> tuple[Array, Array]:
-        """Dense P and Q: an unforced step takes X = (U, W) to P X and dissipates X.Q.X."""
-        system, dt = self.system, self.dt
-        if (n := len(system.x)) > MAX_DENSE:
-            raise inputs.bad("cells", n, f"dense matrices are limited to {MAX_DENSE}; use fewer")
-        (D, K), eye = system.of_mode(mode), np.eye(n)
-        A = np.diag(system.mass[1:-1] / dt**2) + D / (2 * dt) + self.theta * K
-        Z = -np.linalg.solve(A, np.hstack([K, K + D / dt]))
-        W = np.hstack([0 * eye, eye])
-        V = (2 * W + Z) / (2 * dt)
-        return np.vstack([np.hstack([eye, eye]), W + Z]), dt * V.T @ D @ V
+    def dense_step(self) -> tuple[Array, Array]:
+        """P and Q such that an unforced step takes X = (U, W) to P X, and dissipates X.Q.X."""
+        A, D, K = self.A.toarray(), self.D.toarray(), self.K.toarray()
+        one, zero = np.eye(len(A)), np.zeros_like(A)
+        # Each of these is a matrix that acts on the state X before the step.
+        w_before = np.hstack([zero, one])
+        u = np.hstack([one, one])
+        w = w_before - np.linalg.solve(A, np.hstack([K, K + D / self.dt]))
+        v = (w + w_before) / (2 * self.dt)
+        return np.vstack([u, w]), self.dt * v.T @ D @ v
 
 
-def _solve(links: Array, diagonal: Array, rhs: Array) -> Array:
-    """One tridiagonal system for each row of `rhs`, all as one."""
-    if not links[1:-1].any():
-        return rhs / diagonal
-    beside = np.tile(np.append(-links[1:-1], 0), len(rhs))[:-1]
-    diagonal = np.broadcast_to(diagonal, rhs.shape).ravel()
-    return lapack.dptsv(diagonal, beside, rhs.ravel())[2].reshape(rhs.shape)
+def form(a: Array, matrix: sparse.sparray, b: Array) -> Array:
+    """a.matrix.b, for each row of a and b."""
+    return np.vecdot(a, _times(matrix, b))
 
 
-def scheme_eigenvalues(
-    problem: Problem,
-    *,
-    cells: Any,
-    dt: Any = None,
-    scheme: str = "explicit",
-    mesh: str = "cell",
-    rows: Any = None,
-) -> Array:
-    """The spectrum of a scheme: lambda = log(z) / dt for each eigenvalue z of one step.
+def _times(matrix: sparse.sparray, rows: Array) -> Array:
+    """The matrix applied to each row."""
+    return np.transpose(matrix @ rows.T)
 
-    One of each conjugate pair is returned, and those of every real z (Im = 0, or pi / dt for
-    z < 0), sorted by Im. In the end a run's energy decays at the rate -2 max(Re lambda).
-    `dt` defaults to 0.9 of the explicit stability limit.
-    """
-    system = assemble(problem, cells, mesh=mesh, rows=rows)
-    theta = THETA[inputs.choice("scheme", scheme, THETA)]
-    step = 0.9 * system.stability_limit if dt is None else inputs.positive("dt", dt)
-    discrete, z = Scheme(system, step, theta), np.empty(0, dtype=complex)
-    with display.progress_bar(len(system.mu2), "mode", None) as bar:
-        for mode in range(len(system.mu2)):
-            z = np.append(z, np.linalg.eigvals(discrete.matrices(mode)[0]))
-            bar.update()
-    z = z[(z.imag >= 0) & (z != 0)]
-    values = (np.log(np.abs(z)) + 1j * np.abs(np.angle(z))) / step
-    return values[np.lexsort((values.real, values.imag))]
+
+def factorise(matrix: sparse.sparray) -> Callable[[Array], Array]:
+    """b -> matrix^-1 b. A rod's matrices have three diagonals at most, and need no sparse LU."""
+    below, diagonal, above = (matrix.diagonal(offset) for offset in (-1, 0, 1))
+    entries = matrix.count_nonzero()
+    if entries == np.count_nonzero(diagonal):
+        return lambda b: b / diagonal
+    on_bands = sum(np.count_nonzero(band) for band in (below, diagonal, above))
+    if entries == on_bands and len(diagonal) >= 3:  # SciPy's wrapper needs three rows.
+        *factors, _ = lapack.dgttrf(below, diagonal, above)
+        return lambda b: lapack.dgttrs(*factors, b)[0]
+    factors = splu(sparse.csc_array(matrix))
+    return lambda b: factors.solve(b)

@@ -10,7 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from .._support import files
-from ..fv.run import Run
+from ..api.run import Run
 from ..model import inputs
 from . import pictures
 

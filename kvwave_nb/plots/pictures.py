@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from .._support.types import Array
 from ..analysis.fits import DecayFit, fit_decay
 from ..analysis.law import DecayLaw
+from ..api.run import Run, spread
 from ..fv.assembly import System
-from ..fv.run import Run, spread
+from ..membrane.system import MembraneSystem
 from ..model import inputs
 from ..model.problem import Problem
 from ..model.sampling import along, in_layer
@@ -77,11 +78,11 @@ def material(problem: Problem, ax: Axes | None = None) -> Axes:
 def mesh(system: System, ax: Axes | None = None) -> Axes:
     """The cell edges as ticks, and the unknowns as dots."""
     ax, edges = _along_rod(system.grid.problem, ax), system.grid.edges
-    if system.across:
-        ax.vlines(edges, 0, system.across.grid.edges[-1], "black", linewidth=0.4)
-        ax.hlines(system.across.grid.edges, 0, edges[-1], "black", linewidth=0.4)
-        ax.plot(*map(np.ravel, np.meshgrid(system.x, system.across.x)), ".", label="unknowns")
-        ax.set(ylim=system.across.grid.edges[[0, -1]], ylabel="$y$", aspect="equal")
+    if isinstance(system, MembraneSystem):
+        ax.vlines(edges, 0, system.column.grid.edges[-1], "black", linewidth=0.4)
+        ax.hlines(system.column.grid.edges, 0, edges[-1], "black", linewidth=0.4)
+        ax.plot(*map(np.ravel, np.meshgrid(system.x, system.column.x)), ".", label="unknowns")
+        ax.set(ylim=system.column.grid.edges[[0, -1]], ylabel="$y$", aspect="equal")
         return ax
     ax.axhline(0, color="black", linewidth=0.7)
     ax.plot(edges, 0 * edges, "k|", markersize=13, clip_on=False, label="cell edges")

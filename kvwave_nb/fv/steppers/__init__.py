@@ -1,15 +1,15 @@
-"""Ways to advance one scheme. Start with `direct`, which has it all in a few lines of NumPy.
+"""The loop of `fv/loop.py`, faster. Nothing here changes a result by more than rounding.
 
-    direct     short runs
-    stepping   long runs, by a compiled loop
     jumping    very long runs on small meshes, by matrix powers
-    modes      a membrane's transverse modes, side by side
+    stepping   long runs, by a compiled loop
 
-    chain      the coefficients of a step, laid out for the loop
+The compiled loop:
+
+    chain      the coefficients of a step, laid out for it
     stencil    the step where nothing damps
     damper     the step where it needs a tridiagonal solve
     ledger     the energy book-keeping
-    loop       the time loop over those three
+    kernel     the time loop over those three
     compiler   how they are compiled
 
 Imports the rest of `fv`. Only this folder imports numba.

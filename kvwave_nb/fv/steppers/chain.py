@@ -1,4 +1,9 @@
-"""Lay a scheme out for the kernels: its coefficients, its stretches and its tiles."""
+"""Lay a rod out for the compiled loop: its coefficients, its stretches and its tiles.
+
+A stretch is a run of nodes that take the same kind of update. A tile is a run of nodes small
+enough to stay in the processor's fastest cache, where it takes up to `BATCH` steps at a time. At
+each of those it slides `LINE` nodes to the left, so that the values that it needs are ready.
+"""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -6,16 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support.types import Array
-from ..scheme import Scheme
+from ..assembly import System
 
-BATCH = 32  #: most steps that a tile takes at a time
-LINE = 8  #: numbers in a cache line, by which a tile slides at each step
-_LONG = 64  # nodes in a stretch that is worth special treatment
+BATCH = 32  #: more steps would spare more loads of a tile, but slide it further
+LINE = 8  #: numbers in a cache line
+_LONG = 64  # nodes from which a loop of its own gains more than it costs to set up
 _TILE = 1024  # nodes whose state fits in the fastest cache
-
 
 #: Kinds of stretch: a stencil with one weight, a stencil with many, or a tridiagonal solve.
 UNIFORM, VARYING, COUPLED = range(3)
+#: The columns of a stretch. Its core is a run of equal weights in a solve; it may be empty.
+START, STOP, KIND, CORE_START, CORE_STOP = range(5)
+#: The columns of a tile: START, STOP, and the range of stretches that it meets as it slides.
+FIRST_STRETCH, END_STRETCH = 2, 3
 
 
 class Chain(NamedTuple):
@@ -23,107 +31,131 @@ class Chain(NamedTuple):
 
     theta: float
     floating: bool
-    stretches: Array  #: unsigned rows (start, stop, kind, start and stop of a uniform core)
-    tiles: Array  #: rows (start, stop, first stretch, last stretch + 1); none splits a solve
+    stretches: Array
+    tiles: Array
     volume: Array
     m: Array  #: mass / dt^2
     g: Array  #: friction / dt
-    s: Array  #: the spring that ties a node of a transverse mode to rest
+    s: Array  #: springs
     k: Array  #: stiffness
     d: Array  #: viscosity / dt
-    pivot: Array  #: 1 / pivots of A
+    pivot: Array  #: 1 / pivots of A; this and the next two are filled in by `damper.factorise`
     below: Array  #: -A[i, i - 1] / pivot
     above: Array  #: -A[i, i + 1] / pivot
+
+
+class State(NamedTuple):
+    """The arrays on which a step works, per node."""
+
+    u: Array
+    w: Array
+    ahead: Array  #: U + W
+    z: Array  #: the change of W
 
 
 def aligned(values: Array) -> Array:
     """A copy in which entry 1 of each row, the first unknown, starts a cache line."""
     *rows, n = values.shape
     width = n + -n % LINE
-    room = np.zeros(values.size // n * width + LINE)
-    copy = room[-(room.ctypes.data // 8 + 1) % LINE :][: len(room) - LINE].reshape(*rows, width)
-    copy[..., :n] = values
-    return copy[..., :n]
+    size = values.size // n * width
+    room = np.zeros(size + LINE)
+    offset = -(room.ctypes.data // room.itemsize + 1) % LINE
+    copy = room[offset : offset + size].reshape(*rows, width)[..., :n]
+    copy[...] = values
+    return copy
 
 
-def make_chain(scheme: Scheme) -> Chain:
+def make_chain(system: System, dt: float, theta: float) -> Chain:
     """Scale the coefficients by dt, and find where a step needs a solve."""
-    system, dt = scheme.system, scheme.dt
-    scaled = (
-        system.mass / dt**2,
-        system.friction / dt,
-        0 * system.mass,
-        system.stiffness,
-        system.viscosity / dt,
+    stretches = _stretches(system, all_coupled=theta > 0 or system.grid.problem.is_forced)
+    later = np.empty(0)
+    chain = Chain(
+        theta=theta,
+        floating=system.grid.problem.is_floating,
+        stretches=stretches,
+        tiles=_tiles(stretches),
+        volume=aligned(system.volume),
+        m=aligned(system.mass / dt**2),
+        k=aligned(system.stiffness),
+        d=aligned(system.viscosity / dt),
+        g=later,
+        s=later,
+        pivot=later,
+        below=later,
+        above=later,
     )
-    arrays = map(aligned, (system.volume, *scaled, *np.zeros((3, len(system.mass)))))
-    stretches = _stretches(scheme)
-    return Chain(
-        scheme.theta, system.grid.problem.is_floating, stretches, _tiles(stretches), *arrays
-    )
+    return with_nodes_of(system, chain, dt)
 
 
-def of_mode(chain: Chain, scheme: Scheme, mode: int) -> Chain:
-    """The same layout, with the coefficients of one transverse mode and room for its factors."""
-    system = scheme.system
-    if not system.across:
-        return chain
-    n = len(system.mass)
-    g, s, pivot, below, above = aligned(np.zeros((5, n)))
-    g[:] = (system.friction + system.mu2[mode] * system.shear) / scheme.dt
-    s[:] = system.mu2[mode] * system.spring
+def with_nodes_of(system: System, chain: Chain, dt: float) -> Chain:
+    """The same layout, for a rod that differs only in the size of its friction and its springs."""
+    g, s, pivot, below, above = aligned(np.zeros((5, len(chain.m))))
+    g[:] = system.friction / dt
+    s[:] = system.springs
     return chain._replace(g=g, s=s, pivot=pivot, below=below, above=above)
 
 
-def _stretches(scheme: Scheme) -> Array:
+def _stretches(system: System, all_coupled: bool) -> Array:
     """Split the unknowns into runs that each take one kind of update."""
-    system = scheme.system
-    k, d, m = system.stiffness, system.viscosity, system.mass
-    own = np.array([system.friction, system.spring, system.shear][: 3 if system.across else 1])
-    same = (k[:-1] == k[1:]) & (own[:, 1:-1] == own[:, :-2]).all(axis=0)
-    kind = np.where(same & (m[1:-1] == m[:-2]), UNIFORM, VARYING)
-    kind[d[:-1] + d[1:] + own[::2, 1:-1].sum(axis=0) > 0] = COUPLED
-    if scheme.theta > 0 or system.grid.problem.is_forced:
-        kind[:] = COUPLED
 
-    def cuts() -> Array:
-        return np.flatnonzero(np.diff(kind, prepend=-1, append=-1))
+    def as_before(per_node: Array) -> Array:
+        return np.equal(per_node[1:-1], per_node[:-2])
+
+    k, d = system.stiffness, system.viscosity
+    even = (k[:-1] == k[1:]) & as_before(system.friction) & as_before(system.springs)
+    damped = d[:-1] + d[1:] + system.friction[1:-1] > 0
+    kind = np.where(even & as_before(system.mass), UNIFORM, VARYING)
+    kind[damped | all_coupled] = COUPLED
+
+    def runs() -> list[tuple[int, int]]:
+        return list(pairwise(np.flatnonzero(np.diff(kind, prepend=-1, append=-1))))
 
     # Long stretches start on a cache line. A more general kind of update takes the odd nodes.
-    for start, stop in pairwise(cuts()):
+    for start, stop in runs():
+        long = stop - start >= _LONG
         if kind[start] == UNIFORM:
-            kind[start : stop if stop - start < _LONG else start + -start % LINE] = VARYING
-        elif kind[start] == COUPLED and stop - start >= _LONG:
+            kind[start : _next_line(start) if long else stop] = VARYING
+        elif kind[start] == COUPLED and long:
             kind[start - start % LINE : start] = COUPLED
-    alike = same & (d[:-1] == d[1:])
-    rows = [
-        (a + 1, b + 1, kind[a], *(_core(alike, a, b) if kind[a] == COUPLED else (0, 0)))
-        for a, b in pairwise(cuts())
-    ]
+
+    even &= d[:-1] == d[1:]
+    rows = []
+    for start, stop in runs():
+        core = _core(even, start, stop) if kind[start] == COUPLED else (stop, stop)
+        # Unknown i is node i + 1.
+        rows.append((start + 1, stop + 1, kind[start], core[0] + 1, core[1] + 1))
     return np.array(rows, dtype=np.uint64)
 
 
-def _core(alike: Array, start: int, stop: int) -> tuple[int, int]:
-    """The nodes of a stretch's longest run of equal weights; if it is short, none."""
-    if stop - start >= _LONG:
-        breaks = start + np.flatnonzero(np.concatenate([[True], ~alike[start + 1 : stop], [True]]))
-        longest = np.diff(breaks).argmax()
-        low, high = breaks[longest] + 1, breaks[longest + 1]
-        if high - low >= _LONG:
-            return low + -low % LINE + 1, high + 1
-    return stop + 1, stop + 1
+def _next_line(unknown: int) -> int:
+    """The first unknown from this one on that starts a cache line."""
+    return unknown + -unknown % LINE
+
+
+def _core(even: Array, start: int, stop: int) -> tuple[int, int]:
+    """The longest run of equal weights in a stretch, if that is long."""
+    if stop - start < _LONG:
+        return stop, stop
+    changes = start + np.flatnonzero(np.concatenate([[True], ~even[start + 1 : stop], [True]]))
+    longest = np.diff(changes).argmax()
+    low, high = changes[longest] + 1, changes[longest + 1]
+    return (_next_line(low), high) if high - low >= _LONG else (stop, stop)
 
 
 def _tiles(stretches: Array) -> Array:
     """Cut the unknowns into tiles, wherever a cut can slide left without meeting a solve."""
-    start, stop, kind = stretches.astype(int).T[:3]
-    slide = BATCH * LINE
-    solves = (kind == COUPLED) & (stop - start >= slide)  # These are hemmed in closely.
-    after = stop[solves] + slide + (1 - stop[solves]) % LINE + LINE
-    cuts = np.union1d(np.arange(1 + _TILE, stop[-1], _TILE), np.append(start[solves], after))
-    cuts = cuts[cuts < stop[-1]]
-    s = np.searchsorted(stop, cuts)
-    cuts = cuts[(kind[s] != COUPLED) & (cuts - slide >= start[s])]
-    low, high = np.append(1, cuts), np.append(cuts, stop[-1] + slide)
-    reach = np.searchsorted(stop, low - slide), np.searchsorted(start, high)
-    return np.column_stack([low, high, *reach]).astype(np.uint64)
+    start, stop, kind = (stretches[:, column].astype(int) for column in (START, STOP, KIND))
+    end, slide = stop[-1], BATCH * LINE
+
+    regular = np.arange(1 + _TILE, end, _TILE)
+    # A long solve fills the cache by itself, so it is hemmed in closely.
+    solves = (kind == COUPLED) & (stop - start >= slide)
+    after_solves = stop[solves] + (1 - stop[solves]) % LINE + LINE + slide
+    cuts = np.union1d(regular, np.append(start[solves], after_solves))
+    cuts = cuts[cuts < end]
+    within = np.searchsorted(stop, cuts)
+    cuts = cuts[(kind[within] != COUPLED) & (cuts - slide >= start[within])]
+
+    low, high = np.append(1, cuts), np.append(cuts, end + slide)
+    first_stretch, end_stretch = np.searchsorted(stop, low - slide), np.searchsorted(start, high)
+    return np.column_stack([low, high, first_stretch, end_stretch]).astype(np.uint64)

@@ -3,58 +3,86 @@
     A Z = F - K U - D W / dt,    W <- W + Z,    U+ = U + W,
 
 with A = M / dt^2 + D / (2 dt) + theta K. It dissipates dt V.D.V, where dt V = W + Z / 2.
+`Chain` has the symbols.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from numba.extending import overload
 
 from ..._support.types import Array
-from .chain import Chain
+from ..records import DISSIPATED, WORK
+from .chain import CORE_START, CORE_STOP, START, STOP, Chain, State
 from .compiler import ONE, TWO, Index, compiled
 from .ledger import book_walls
-from .modes import DISSIPATED, WORK
 
 Weight = Array | float
 
 
+class Weights(NamedTuple):
+    """As in `Chain`. In the core of a stretch each is one number, which spares the cache."""
+
+    k: Weight
+    d: Weight
+    g: Weight
+    s: Weight
+
+
+class Conditions(NamedTuple):
+    """What a step needs besides the chain and the state."""
+
+    floor: float  #: see `ledger.py`
+    unit: float  #: the true size of a stored 1
+    loads: Array  #: F is `loads[row]`; no rows means no source
+    row: int
+    driven: bool  #: whether the walls may move; if so, Z already holds their change
+
+
 @compiled(entry=True)
-def factorise(chain: Chain, c: Array) -> None:
-    """Fill in the factors of A, whose link weights are c, eliminating from both ends inward."""
+def factorise(chain: Chain) -> None:
+    """Fill in the factors of A, eliminating from both ends of each stretch toward its middle."""
     for stretch in chain.stretches:
-        start, stop = np.int64(stretch[0]), np.int64(stretch[1])
+        start, stop = int(np.int64(stretch[START])), int(np.int64(stretch[STOP]))
         middle = (start + stop) // 2
-        for row in range(stop - start):
-            i = start + row if start + row < middle else stop - 1 - (start + row - middle)
-            diagonal = chain.m[i] + chain.g[i] / 2 + chain.theta * chain.s[i] + c[i - 1] + c[i]
+        for turn in range(start, stop):
+            i = turn if turn < middle else stop - 1 - (turn - middle)
+            left = chain.d[i - 1] / 2 + chain.theta * chain.k[i - 1]
+            right = chain.d[i] / 2 + chain.theta * chain.k[i]
+            diagonal = chain.m[i] + chain.g[i] / 2 + chain.theta * chain.s[i] + left + right
             if i <= middle:
-                diagonal -= c[i - 1] * chain.above[i - 1]
+                diagonal -= left * chain.above[i - 1]
             if i >= middle:
-                diagonal -= c[i] * chain.below[i + 1]
+                diagonal -= right * chain.below[i + 1]
             chain.pivot[i] = 1 / diagonal
-            chain.below[i], chain.above[i] = c[i - 1] / diagonal, c[i] / diagonal
+            chain.below[i] = left / diagonal
+            chain.above[i] = right / diagonal
 
 
-def _at(weight: Weight, i: Index) -> Any:
+def _at(weight: Weight, i: Index) -> float:
     """weight[i], or the weight itself if it is one number for all i."""
-    return weight[i] if isinstance(weight, np.ndarray) else weight
+    return float(weight[i]) if isinstance(weight, np.ndarray) else weight
 
 
-@overload(_at, strict=False)
-def _compile_at(weight: Any, i: Any) -> Callable[..., Any]:
-    many = isinstance(weight, numba.types.Array)
-    return (lambda weight, i: weight[i]) if many else (lambda weight, i: weight)
+def _compiled_at(weight: object, i: object) -> Callable[..., Any]:
+    """The same for numba, which chooses by the type when it compiles."""
+    if isinstance(weight, numba.types.Array):
+        return lambda weight, i: weight[i]
+    return lambda weight, i: weight
+
+
+overload(_at, strict=False)(_compiled_at)
 
 
 @compiled()
 def _residual(
-    u: Array, w: Array, z: Array, k: Weight, d: Weight, g: Weight, s: Weight, pivot: Array,
-    start: Index, stop: Index, floor: float,
-) -> None:  # fmt: skip
+    state: State, weights: Weights, pivot: Array, start: Index, stop: Index, floor: float
+) -> None:
     """z = -(K U + D W / dt) / pivots."""
+    u, w, z = state.u, state.w, state.z
+    k, d, g, s = weights
     for i in range(start, stop):
         right = _at(k, i) * (u[i + ONE] - u[i]) + _at(d, i) * (w[i + ONE] - w[i])
         left = _at(k, i - ONE) * (u[i] - u[i - ONE]) + _at(d, i - ONE) * (w[i] - w[i - ONE])
@@ -63,11 +91,18 @@ def _residual(
 
 @compiled()
 def _two_rows(z: Array, factor: Array, i: Index, j: Index, carried: float) -> float:
-    """z += factor * (the previous z) in row i and then row j, waiting only once for `carried`."""
-    first, a, b = z[i], factor[i], factor[j]  # Read before any write, or they are read twice.
-    last = (z[j] + b * first) + (b * a) * carried
-    z[i], z[j] = first + a * carried, last
-    return last
+    """z += factor * (the previous z) in row i and then in row j. Returns the new z[j].
+
+    Both are written in terms of `carried`, the z before row i, so j need not wait for i.
+    """
+    # All is read before anything is written, or the compiler reads it again.
+    z_i = z[i]
+    factor_i = factor[i]
+    factor_j = factor[j]
+    z_j: float = (z[j] + factor_j * z_i) + (factor_j * factor_i) * carried
+    z[i] = z_i + factor_i * carried
+    z[j] = z_j
+    return z_j
 
 
 @compiled()
@@ -76,8 +111,10 @@ def _sweep(z: Array, below: Array, above: Array, start: Index, stop: Index) -> N
 
     Each row waits for the last, so the two halves run side by side, two rows at a time.
     """
-    middle, pairs = (start + stop) >> ONE, (stop - start - ONE) >> TWO
+    middle = (start + stop) >> ONE
+    pairs = (stop - start - ONE) >> TWO  # of rows, in each half
     low, high = middle - TWO * pairs, middle + TWO * pairs  # A few rows lie outside these.
+
     for i in range(start, low):
         z[i] += below[i] * z[i - ONE]
     for r in range(ONE, stop - high):
@@ -87,7 +124,10 @@ def _sweep(z: Array, below: Array, above: Array, start: Index, stop: Index) -> N
         i, j = low + TWO * r, high - TWO * r
         top = _two_rows(z, below, i, i + ONE, top)
         bottom = _two_rows(z, above, j, j - ONE, bottom)
-    z[middle] = top = bottom = z[middle] + below[middle] * top + above[middle] * bottom
+
+    top = bottom = z[middle] + below[middle] * top + above[middle] * bottom
+    z[middle] = top
+
     for r in range(pairs):
         i, j = middle - ONE - TWO * r, middle + ONE + TWO * r
         top = _two_rows(z, above, i, i - ONE, top)
@@ -99,50 +139,52 @@ def _sweep(z: Array, below: Array, above: Array, start: Index, stop: Index) -> N
 
 
 @compiled("reassoc")
-def _accept(
-    u: Array, w: Array, ahead: Array, z: Array, d: Weight, g: Weight, start: Index, stop: Index
-) -> float:
-    """W += Z and U+ = U + W. Returns dt V.D.V for these nodes and the links to their right.
-
-    dt V is the mean of the old and the new W.
-    """
+def _accept(state: State, weights: Weights, start: Index, stop: Index) -> float:
+    """W += Z and U+ = U + W. Returns dt V.D.V for these nodes and the links to their right."""
+    u, w, ahead, z = state
+    d, g = weights.d, weights.g
     loss = 0.0
     for i in range(start, stop):
-        v, new = w[i] + z[i] / 2, w[i] + z[i]
+        v = w[i] + z[i] / 2
+        new = w[i] + z[i]
         loss += _at(d, i) * (w[i + ONE] + z[i + ONE] / 2 - v) ** 2 + _at(g, i) * v * v
-        w[i], ahead[i] = new, u[i] + new
+        w[i] = new
+        ahead[i] = u[i] + new
     return loss
 
 
 @compiled()
-def damped(
-    chain: Chain, u: Array, w: Array, ahead: Array, z: Array, n: Index, start: Index, stop: Index,
-    floor: float, unit: float, loads: Array, row: int, driven: bool, ledger: Array,
-) -> None:  # fmt: skip
-    """The whole step on stretch n, with its entries in the ledger."""
-    k, d, g, s, pivot = chain.k, chain.d, chain.g, chain.s, chain.pivot
-    low, high = chain.stretches[n, 3], chain.stretches[n, 4]
-    _residual(u, w, z, k, d, g, s, pivot, start, low, floor)
-    if low < stop:  # In the core, numbers in place of arrays spare the cache.
-        _residual(u, w, z, k[low], d[low], g[low], s[low], pivot, low, high, floor)
-        _residual(u, w, z, k, d, g, s, pivot, high, stop, floor)
-    if len(loads):
-        for i in range(start, stop):
-            z[i] += pivot[i] * loads[row, i]
-    _sweep(z, chain.below, chain.above, start, stop)
-    if len(loads):
-        for i in range(start, stop):
-            ledger[WORK] += loads[row, i] * (w[i] + z[i] / 2)
-    if driven:
-        book_walls(chain, u, w, z, ledger)
-    out = start - ONE
-    loss = d[out] * (w[start] - w[out] + (z[start] - z[out]) / 2) ** 2
-    loss += _accept(u, w, ahead, z, d, g, start, low)
+def damped(chain: Chain, state: State, stretch: Index, now: Conditions, ledger: Array) -> None:
+    """The whole step on one stretch, with its entries in the ledger."""
+    u, w, ahead, z = state
+    start, stop = chain.stretches[stretch, START], chain.stretches[stretch, STOP]
+    low, high = chain.stretches[stretch, CORE_START], chain.stretches[stretch, CORE_STOP]
+    anywhere = Weights(chain.k, chain.d, chain.g, chain.s)
+    core = Weights(chain.k[low - ONE], chain.d[low - ONE], chain.g[low], chain.s[low])
+
+    _residual(state, anywhere, chain.pivot, start, low, now.floor)
     if low < stop:
-        loss += _accept(u, w, ahead, z, d[low], g[low], low, high)
-        loss += _accept(u, w, ahead, z, d, g, high, stop)
-    ledger[DISSIPATED] += loss * unit * unit
-    if driven:
+        _residual(state, core, chain.pivot, low, high, now.floor)
+        _residual(state, anywhere, chain.pivot, high, stop, now.floor)
+    if len(now.loads):
+        for i in range(start, stop):
+            z[i] += chain.pivot[i] * now.loads[now.row, i]
+
+    _sweep(z, chain.below, chain.above, start, stop)
+
+    if len(now.loads):
+        for i in range(start, stop):
+            ledger[WORK] += now.loads[now.row, i] * (w[i] + z[i] / 2)
+    if now.driven:
+        book_walls(chain, state, ledger)
+    before = start - ONE
+    loss = chain.d[before] * (w[start] - w[before] + (z[start] - z[before]) / 2) ** 2
+    loss += _accept(state, anywhere, start, low)
+    if low < stop:
+        loss += _accept(state, core, low, high)
+        loss += _accept(state, anywhere, high, stop)
+    ledger[DISSIPATED] += loss * now.unit * now.unit
+    if now.driven:
         for wall in (0, len(u) - 1):
             w[wall] += z[wall]
             ahead[wall] = u[wall] + w[wall]

@@ -1,11 +1,12 @@
-"""Advance an unforced scheme from sample to sample by powers of its one-step matrix.
+"""Advance an unforced rod from sample to sample by powers of its one-step matrix.
 
-If a steps take X to P_a X and dissipate X.Q_a.X, then
+The state is a row X = (U, W). If a steps take X to X P_a and dissipate X.Q_a.X, then
 
-    P_(a+b) = P_b P_a,    Q_(a+b) = Q_a + P_a' Q_b P_a,
+    P_(a+b) = P_a P_b,    Q_(a+b) = Q_a + P_a Q_b P_a',
 
-so the dissipated energy is still the sum over every step. The samples are dealt into lanes that
-advance side by side, which turns many matrix-vector products into a few matrix products.
+so the dissipated energy is still the sum over every step. A stop is a step that is stored. The
+stops are dealt into lanes that advance side by side, which turns many products with a vector into
+a few with a matrix.
 """
 
 import math
@@ -16,17 +17,24 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support.types import Array
+from ..assembly import System
+from ..records import COLUMNS, DISSIPATED, Outcome
+from ..schedule import Schedule, merged
 from ..scheme import Scheme
 from . import ledger
-from .chain import Chain, of_mode
-from .modes import DISSIPATED, Progress, total
+from .chain import Chain
 
-MAX_UNKNOWNS = 800  # The powers then take at most about 2 GB.
-_LANES = 512
+MAX_UNKNOWNS = 800  #: The powers then take at most about 2 GB.
+_LANES = 512  # More make the products larger, but each lane must first be brought to its start.
+_NOT_STORED = -1
+
+# Measured nanoseconds: to set up, for each stop, and for one multiplication in a pair of products.
+_SET_UP, _PER_STOP, _PER_MULTIPLICATION = 2e6, 200, 0.12
+_JUMPS_IF_EVEN = 1.5  # from one stop to the next: the usual gap, and at times one step more
 
 
 class Jump(NamedTuple):
-    """`length` steps at once, acting on rows: X -> X @ P * 2**exponent."""
+    """`length` steps at once: X -> X @ P * 2**exponent."""
 
     length: int
     P: Array
@@ -34,131 +42,155 @@ class Jump(NamedTuple):
     Q: Array | None  #: kept only for jumps that fit between two stops
 
 
-def obstacle(scheme: Scheme) -> str | None:
-    """Why this scheme cannot jump, if it cannot."""
-    problem = scheme.system.grid.problem
+def obstacle(system: System) -> str | None:
+    """Why this rod cannot jump, if it cannot."""
+    problem = system.grid.problem
     if problem.is_forced:
         return "a source or a driven end acts at every step"
     if problem.is_floating:
         return "with no fixed end, rigid motion would swamp the decay"
-    if len(scheme.system.x) > MAX_UNKNOWNS:
+    if len(system.x) > MAX_UNKNOWNS:
         return f"its memory limit is {MAX_UNKNOWNS} unknowns"
     return None
 
 
-def cost(chain: Chain, sample_at: Array, snapshot_at: Array) -> float:
+def cost(chain: Chain, schedule: Schedule) -> float:
     """A rough time in nanoseconds, to set against `stepping.cost`."""
-    size, steps = 2 * len(chain.m), int(sample_at[-1])
-    stops = len(sample_at) + len(snapshot_at)
-    even = np.ptp(np.diff(sample_at)) <= 1
-    products = stops * (1.5 if even else 1 + math.log2(1 + steps / stops) / 2)
-    return 2e6 + 0.12 * size**2 * (2 * size * math.log2(steps + 1) + products) + 200 * stops
+    size = 2 * len(chain.m)
+    stops = len(schedule.sample_at) + len(schedule.snapshot_at)
+    if np.ptp(np.diff(schedule.sample_at)) <= 1:
+        jumps_per_stop = _JUMPS_IF_EVEN
+    else:  # Half of the binary digits of a gap are ones.
+        jumps_per_stop = 1 + math.log2(1 + schedule.steps / stops) / 2
+    ladder = 2 * size**3 * math.log2(schedule.steps + 1)
+    climbing = size**2 * stops * jumps_per_stop
+    return _SET_UP + _PER_MULTIPLICATION * (ladder + climbing) + _PER_STOP * stops
 
 
 def advance(
-    layout: Chain, scheme: Scheme, first_state: list[Array],
-    sample_at: Array, snapshot_at: Array, tick: Callable[[int], None],
-) -> tuple[Array, Array]:  # fmt: skip
-    """As `stepping.advance`."""
-    starts = np.hstack(first_state)
-    profiles = np.zeros((len(snapshot_at), len(starts), len(scheme.system.x)))
-    modes = np.flatnonzero(starts.any(axis=1) | (np.arange(len(starts)) == 0))
-    report, records = Progress(tick, 1), list[Array]()
-    for mode in modes.tolist():  # The matrix products themselves use all the cores.
-        own, profiles[:, mode] = _advance_mode(
-            of_mode(layout, scheme, mode), scheme.matrices(mode), starts[mode],
-            sample_at, snapshot_at, lambda steps: report(steps / len(modes)),
-        )  # fmt: skip
-        records = [total(np.array([*records, own]))] if records else [own]
-    return records[0], profiles
+    chain: Chain,
+    scheme: Scheme,
+    schedule: Schedule,
+    u: Array,
+    w: Array,
+    steps_done: Callable[[int], object],
+) -> Outcome:
+    """The whole run of a rod, from its first state."""
+    stops = merged(schedule.sample_at, schedule.snapshot_at)
+    sample_row = _rows(stops, schedule.sample_at)
+    snapshot_row = _rows(stops, schedule.snapshot_at)
+    gaps = np.diff(stops, append=stops[-1])  # from each stop to the next
+    ladder = _ladder(scheme, schedule.steps, gaps[:-1])
 
+    records = np.zeros((len(schedule.sample_at), COLUMNS))
+    profiles = np.zeros((len(schedule.snapshot_at), len(u) - 2))
+    losses = np.zeros(len(stops) + 1)  # on the way to each stop
 
-def _advance_mode(
-    chain: Chain, matrices: tuple[Array, Array], start: Array,
-    sample_at: Array, snapshot_at: Array, tick: Callable[[int], None],
-) -> tuple[Array, Array]:  # fmt: skip
-    stops = np.sort(np.concatenate([sample_at, snapshot_at]))
-    stops = stops[np.diff(stops, prepend=-1) > 0]
-    sample_row, snapshot_row = np.full((2, len(stops)), -1)
-    sample_row[np.searchsorted(stops, sample_at)] = np.arange(len(sample_at))
-    snapshot_row[np.searchsorted(stops, snapshot_at)] = np.arange(len(snapshot_at))
-    gaps = np.diff(stops, append=stops[-1])
-    ladder = _ladder(matrices, int(stops[-1]), gaps[:-1])
-
-    records = np.zeros((len(sample_at), 6))
-    profiles = np.zeros((len(snapshot_at), len(chain.m) - 2))
-    losses = np.zeros(len(stops) + 1)
-    length = -(-len(stops) // _LANES)
-    at = np.arange(0, len(stops), length)
-    exponent = math.frexp(np.abs(start).max())[1]
+    # Lane j is at the stop at[j], and its true state is states[j] * 2**exponents[j].
+    lane_length = math.ceil(len(stops) / _LANES)
+    at = np.arange(0, len(stops), lane_length)
+    start = np.append(u, w)
+    _, exponent = math.frexp(np.abs(start).max())
     states = np.tile(np.ldexp(start, -exponent), (len(at), 1))
     exponents = np.full(len(at), float(exponent))
     states, _ = _climb(ladder, states, exponents, stops[at], dissipate=False)
-    for _ in range(length):
+
+    for _ in range(lane_length):
         ledger.measure_rows(chain, states, exponents, sample_row[at], records)
-        if (wanted := snapshot_row[at] >= 0).any():
-            u = states[wanted, 1 : len(chain.m) - 1]
-            profiles[snapshot_row[at[wanted]]] = u * np.exp2(exponents[wanted, None])
+        kept = snapshot_row[at] != _NOT_STORED
+        if kept.any():
+            unknowns = states[kept, 1 : len(u) - 1]
+            profiles[snapshot_row[at[kept]]] = unknowns * np.exp2(exponents[kept, None])
         states, losses[at + 1] = _climb(ladder, states, exponents, gaps[at], dissipate=True)
-        tick(int(gaps[at].sum()))
-        lanes = len(at) - (at[-1] + 1 == len(stops))  # The last lane may be short.
-        at, states, exponents = at[:lanes] + 1, states[:lanes], exponents[:lanes]
-    records[:, DISSIPATED] = np.cumsum(losses)[:-1][sample_row >= 0]
-    return records, profiles
+        steps_done(int(gaps[at].sum()))
+        at = at + 1
+        if at[-1] == len(stops):  # The last lane may be short.
+            at, states, exponents = at[:-1], states[:-1], exponents[:-1]
+    records[:, DISSIPATED] = np.cumsum(losses[:-1])[sample_row != _NOT_STORED]
+    return Outcome(records, profiles)
+
+
+def _rows(stops: Array, stored: Array) -> Array:
+    """For each stop, its place among the `stored` ones."""
+    rows = np.full(len(stops), _NOT_STORED)
+    rows[np.searchsorted(stops, stored)] = np.arange(len(stored))
+    return rows
+
+
+def _ladder(scheme: Scheme, steps: int, gaps: Array) -> list[Jump]:
+    """Jumps of every power of two up to `steps`, and of the usual gap; the longest first."""
+    powers = [_one_step(scheme)]
+    longest_gap = gaps.max()
+    while 2 * powers[-1].length <= steps:
+        half = powers[-1]
+        if 2 * half.length > longest_gap:
+            half = half._replace(Q=None)
+        powers.append(_join(half, half))
+    gap = _usual(gaps)
+    usual = reduce(_join, [jump for jump in powers if jump.length & gap])
+    return sorted([*powers, usual], key=lambda jump: -jump.length)
+
+
+def _one_step(scheme: Scheme) -> Jump:
+    """On states that have the walls too, at zero, as the ledger expects."""
+    P, Q = scheme.dense_step()
+    nodes = len(P) // 2 + 2
+    is_unknown = np.tile(np.pad(np.ones(nodes - 2, dtype=bool), 1), 2)
+    block = np.ix_(is_unknown, is_unknown)
+    padded_P, padded_Q = np.zeros((2, 2 * nodes, 2 * nodes))
+    padded_P[block] = P.T
+    padded_Q[block] = Q
+    return _normalised(Jump(1, padded_P, 0.0, padded_Q))
 
 
 def _usual(gaps: Array) -> int:
-    """The common gap. Even samples alternate between it and one step more."""
+    """The common gap. Even samples alternate between two, and this is the shorter."""
     middle = int(np.median(gaps))
-    return middle - int(np.sum(gaps == middle - 1) > np.sum(gaps == middle + 1))
+    if np.sum(gaps == middle - 1) > np.sum(gaps == middle + 1):
+        return middle - 1
+    return middle
 
 
-def _ladder(matrices: tuple[Array, Array], steps: int, gaps: Array) -> list[Jump]:
-    """Jumps of every power of two and of the usual gap, longest first."""
-    n = len(matrices[0]) // 2
-    inside = np.r_[1 : n + 1, n + 3 : 2 * n + 3]  # The walls stay at zero.
-    P, Q = np.zeros((2, 2 * n + 4, 2 * n + 4))
-    P[np.ix_(inside, inside)], Q[np.ix_(inside, inside)] = matrices
-    ladder = [_jump(1, P.T.copy(), 0.0, Q)]
-    usual, longest = _usual(gaps), gaps.max()
-    while 2 * (last := ladder[-1]).length <= steps:
-        last = last if 2 * last.length <= longest else last._replace(Q=None)
-        ladder.append(_join(last, last))
-    ladder.append(reduce(_join, [jump for jump in ladder if jump.length & usual]))
-    return sorted(ladder, key=lambda jump: -jump.length)
-
-
-def _jump(length: int, P: Array, exponent: float, Q: Array | None) -> Jump:
+def _normalised(jump: Jump) -> Jump:
+    """With P of order one, and no entry in P or Q whose products would be subnormal."""
+    Q = jump.Q
     if Q is not None:
         Q *= 2.0 ** ledger.normalise(Q.reshape(-1))
-    return Jump(length, P, exponent + ledger.normalise(P.reshape(-1)), Q)
+    return jump._replace(exponent=jump.exponent + ledger.normalise(jump.P.reshape(-1)))
 
 
 def _join(a: Jump, b: Jump) -> Jump:
+    """First a, then b."""
     Q = a.Q
-    if Q is not None and (weight := np.exp2(2 * a.exponent)) > ledger.FLOOR:
+    weight = np.exp2(2 * a.exponent)
+    if Q is not None and b.Q is not None and weight > ledger.FLOOR:
         Q = Q + a.P @ b.Q @ a.P.T * weight
-    return _jump(a.length + b.length, a.P @ b.P, a.exponent + b.exponent, Q)
+    return _normalised(Jump(a.length + b.length, a.P @ b.P, a.exponent + b.exponent, Q))
 
 
 def _climb(
     ladder: list[Jump], states: Array, exponents: Array, steps: Array, dissipate: bool
 ) -> tuple[Array, Array]:
-    """Advance each state by its own number of steps. Returns them, and what each dissipated."""
-    steps, losses, most = steps.copy(), np.zeros(len(states)), steps.max()
+    """Advance each state by its own number of steps. Returns them, and what each dissipated.
+
+    The `exponents` change in place.
+    """
+    left, most = steps.copy(), steps.max()
+    losses = np.zeros(len(states))
     for jump in ladder:
         if jump.length > most:
             continue
-        far = steps >= jump.length
-        rows = slice(None) if far.all() else far
+        far = left >= jump.length
+        everyone = far.all()  # This is usual, and then nothing need be copied.
+        rows = slice(None) if everyone else far
         x = states[rows]
-        if dissipate:
+        if dissipate and jump.Q is not None:
             losses[rows] += np.maximum(np.vecdot(x @ jump.Q, x), 0) * np.exp2(2 * exponents[rows])
-        if rows is far:
-            states[rows] = x @ jump.P
-        else:
+        if everyone:
             states = x @ jump.P
+        else:
+            states[rows] = x @ jump.P
         exponents[rows] += jump.exponent
-        steps[rows] -= jump.length
-        most = steps.max()
+        left[rows] -= jump.length
+        most = left.max()
     return states, losses

@@ -1,6 +1,4 @@
-"""The energy book-keeping. With W = U+ - U and V = (U+ - U-) / (2 dt),
-
-    E = W.M.W / (2 dt^2) + U.K.U+ / 2 + (theta / 2) W.K.W,    E - E- = dt V.(F - D V).
+"""The energy book-keeping of the compiled loop. `fv/scheme.py` states the energy and its balance.
 
 Two devices keep the arithmetic in range:
 
@@ -8,28 +6,35 @@ Two devices keep the arithmetic in range:
   and gives the logarithm of an energy far below the smallest float.
 - Every increment gains `FLOOR`, a hundred orders of magnitude below rounding. The quiet region
   ahead of a wave then holds no subnormal numbers, which many processors handle slowly.
+
+The ledger is a record (`fv/records.py`) of running totals: EXPONENT, DISSIPATED and WORK.
 """
 
 import math
 
-import numpy as np
-
 from ..._support.types import Array
-from .chain import Chain
-from .compiler import ONE, compiled
-from .modes import DISSIPATED, ENERGY, EXPONENT, H1, L2, WORK
+from ..records import DISSIPATED, ENERGY, EXPONENT, FAR_EXPONENT, H1, L2, WORK
+from .chain import Chain, State
+from .compiler import ONE, compiled, unsigned
 
 FLOOR = 2.0**-400
+#: The ledger has no energy, and keeps the rigid shift of a floating rod in its place.
+SHIFT = ENERGY
 
-#: The ledger holds running totals in the places of a record, and the rod's rigid shift in this one.
-SHIFT = 0
+# How far the size of a state, or of a matrix, may stray from 1 before it is rescaled. That costs a
+# pass over it. A matrix is squared, so it strays faster.
+_STATE_RANGE, _MATRIX_RANGE = 1e6, 1e2
+_NORMAL_RANGE = 1e300  # beyond which the rescaling factor itself would not be a normal float
+_NEGLIGIBLE = 1e-100  # of a matrix's largest entry: products of three such would be subnormal
 
 
 @compiled()
-def book_walls(chain: Chain, u: Array, w: Array, z: Array, ledger: Array) -> None:
+def book_walls(chain: Chain, state: State, ledger: Array) -> None:
     """Add the work of the force that each wall needs to follow its path."""
+    u, w, z = state.u, state.w, state.z
     for wall, node in ((0, 1), (len(u) - 1, len(u) - 2)):
-        link, v = min(wall, node), w[wall] + z[wall] / 2
+        link = min(wall, node)
+        v = w[wall] + z[wall] / 2
         du, dw, dz = u[wall] - u[node], w[wall] - w[node], z[wall] - z[node]
         stress = chain.k[link] * (du + chain.theta * dz) + chain.d[link] * (dw + dz / 2)
         ledger[WORK] += v * (chain.m[wall] * z[wall] + chain.g[wall] * v + stress)
@@ -38,8 +43,9 @@ def book_walls(chain: Chain, u: Array, w: Array, z: Array, ledger: Array) -> Non
 
 @compiled("reassoc")
 def magnitude(u: Array, w: Array) -> float:
+    """The size of a state."""
     total = 0.0
-    for i in range(ONE, np.uint64(len(u) - 1)):
+    for i in range(ONE, unsigned(len(u) - 1)):
         total += abs(u[i]) + abs(w[i])
     return total
 
@@ -47,33 +53,32 @@ def magnitude(u: Array, w: Array) -> float:
 @compiled()
 def power_of_two(exponent: float) -> float:
     """2**exponent, which may underflow to zero."""
-    return math.ldexp(1.0, int(max(exponent, -5000.0)))
+    return math.ldexp(1.0, int(max(exponent, -FAR_EXPONENT)))
 
 
 @compiled()
 def rescale(u: Array, w: Array, size: float) -> int:
     """Bring a state back to order one if it has strayed. Returns the power of two taken out."""
-    if size == 0 or 1e-6 < size < 1e6:
+    if size == 0 or 1 / _STATE_RANGE < size < _STATE_RANGE:
         return 0
     exponent = int(math.log2(size))
     for i in range(len(u)):
-        u[i], w[i] = math.ldexp(u[i], -exponent), math.ldexp(w[i], -exponent)
+        u[i] = math.ldexp(u[i], -exponent)
+        w[i] = math.ldexp(w[i], -exponent)
     return exponent
 
 
 @compiled(entry=True)
 def normalise(values: Array) -> int:
-    """Rescale a matrix that has strayed, and zero entries whose products would be subnormal.
-
-    Returns the power of two taken out.
-    """
+    """Likewise for the entries of a matrix; and zero those that are negligible."""
     size = 0.0
     for value in values:
         size = max(size, abs(value))
-    exponent = int(math.log2(size)) if 1e-300 < size < 1e-2 or 1e2 < size < 1e300 else 0
+    strayed = not 1 / _MATRIX_RANGE <= size <= _MATRIX_RANGE
+    exponent = int(math.log2(size)) if strayed and 1 / _NORMAL_RANGE < size < _NORMAL_RANGE else 0
     factor = power_of_two(-exponent)
     for i in range(len(values)):
-        values[i] = values[i] * factor if abs(values[i]) > 1e-100 * size else 0.0
+        values[i] = values[i] * factor if abs(values[i]) > _NEGLIGIBLE * size else 0.0
     return exponent
 
 
@@ -87,30 +92,35 @@ def recentre(u: Array, ledger: Array) -> None:
 
 
 @compiled("reassoc")
-def measure(chain: Chain, u: Array, w: Array, exponent: float, shift: float, out: Array) -> None:
-    """The discrete energy and the norms of a state."""
+def measure(chain: Chain, u: Array, w: Array, exponent: float, shift: float, record: Array) -> None:
+    """Write the energy and the norms of a stored state into a record."""
     m, k, volume, theta = chain.m, chain.k, chain.volume, chain.theta
     unit = power_of_two(exponent)
-    inner, outer = (1.0, unit) if shift == 0 else (unit, 1.0)
-    energy, l2, h1 = m[-1] * w[-1] ** 2, volume[-1] * (inner * u[-1] + shift) ** 2, 0.0
-    for i in range(np.uint64(len(k))):
+    # The shift is in true units. Without one, scale after squaring, which cannot underflow.
+    before, after = (1.0, unit) if shift == 0 else (unit, 1.0)
+    energy = m[-1] * w[-1] ** 2
+    l2 = volume[-1] * (before * u[-1] + shift) ** 2
+    h1 = 0.0
+    for i in range(unsigned(len(k))):
         du, dw = u[i + ONE] - u[i], w[i + ONE] - w[i]
         energy += m[i] * w[i] ** 2 + k[i] * (du * (du + dw) + theta * dw * dw)
-        l2 += volume[i] * (inner * u[i] + shift) ** 2
+        l2 += volume[i] * (before * u[i] + shift) ** 2
         h1 += k[i] * du * du
-    if chain.s[1]:
-        for i in range(np.uint64(len(k))):
+    if chain.s[1]:  # Either every unknown has a spring, or none has.
+        for i in range(unsigned(len(k))):
             energy += chain.s[i] * (u[i] * (u[i] + w[i]) + theta * w[i] ** 2)
             h1 += chain.s[i] * u[i] ** 2
-    out[ENERGY], out[EXPONENT] = energy / 2, exponent
-    out[L2], out[H1] = outer * math.sqrt(l2), unit * math.sqrt(h1)
+    record[ENERGY] = energy / 2
+    record[EXPONENT] = exponent
+    record[L2] = after * math.sqrt(l2)
+    record[H1] = unit * math.sqrt(h1)
 
 
 @compiled(entry=True)
 def measure_rows(
     chain: Chain, states: Array, exponents: Array, rows: Array, records: Array
 ) -> None:
-    """Rescale each state (U, W) of a batch; record it in the given row unless that is -1."""
+    """Rescale each state (U, W) of a batch; record it in the given row, unless that is negative."""
     n = len(chain.m)
     for j in range(len(states)):
         u, w = states[j, :n], states[j, n:]

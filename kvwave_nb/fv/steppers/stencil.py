@@ -1,47 +1,36 @@
-"""The step where nothing damps. A is diagonal there, so with link weights k and m = mass / dt^2,
+"""The step where nothing damps.
 
-W_i <- W_i + (k_i (U_(i+1) - U_i) - k_(i-1) (U_i - U_(i-1)) - s_i U_i) / m_i,    U+ = U + W.
+A is diagonal there. With link weights k, springs s, and pivot = dt^2 / mass,
 
-The spring s is zero but in the transverse modes of a membrane.
+    W_i <- W_i + pivot_i (k_i (U_(i+1) - U_i) - k_(i-1) (U_i - U_(i-1)) - s_i U_i),    U+ = U + W.
+
+`ledger.py` explains the `floor`.
 """
 
-from ..._support.types import Array
+from .chain import Chain, State
 from .compiler import ONE, Index, compiled
 
 
 @compiled()
-def uniform(
-    u: Array,
-    w: Array,
-    ahead: Array,
-    weight: float,
-    spring: float,
-    start: Index,
-    stop: Index,
-    floor: float,
-) -> None:
-    """The explicit update of W and U+ in a uniform, undamped stretch."""
+def uniform(chain: Chain, state: State, start: Index, stop: Index, floor: float) -> None:
+    """Where all nodes and links are alike."""
+    u, w, ahead = state.u, state.w, state.ahead
+    weight = chain.k[start] * chain.pivot[start]
+    spring = chain.s[start] * chain.pivot[start]
     for i in range(start, stop):
-        w[i] = new = w[i] + (
-            weight * ((u[i + ONE] - u[i]) - (u[i] - u[i - ONE])) + (floor - spring * u[i])
-        )
+        bend = (u[i + ONE] - u[i]) - (u[i] - u[i - ONE])
+        new = w[i] + (weight * bend + (floor - spring * u[i]))
+        w[i] = new
         ahead[i] = u[i] + new
 
 
 @compiled()
-def varying(
-    u: Array,
-    w: Array,
-    ahead: Array,
-    k: Array,
-    s: Array,
-    pivot: Array,
-    start: Index,
-    stop: Index,
-    floor: float,
-) -> None:
-    """Likewise where the coefficients vary."""
+def varying(chain: Chain, state: State, start: Index, stop: Index, floor: float) -> None:
+    """Anywhere else."""
+    u, w, ahead = state.u, state.w, state.ahead
+    k, s, pivot = chain.k, chain.s, chain.pivot
     for i in range(start, stop):
         force = k[i] * (u[i + ONE] - u[i]) - k[i - ONE] * (u[i] - u[i - ONE]) - s[i] * u[i]
-        w[i] = new = w[i] + (pivot[i] * force + floor)
+        new = w[i] + (pivot[i] * force + floor)
+        w[i] = new
         ahead[i] = u[i] + new

@@ -1,96 +1,119 @@
-"""Advance a scheme one step at a time, in compiled bursts short enough to interrupt."""
+"""Advance a rod one step at a time, in compiled bursts that are short enough to interrupt."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._support.types import Array
 from ..forcing import SPELL, Forcing
-from ..scheme import Scheme
-from . import loop
-from .chain import COUPLED, Chain, aligned, of_mode
+from ..records import COLUMNS, EXPONENT, FAR_EXPONENT, Listener, Outcome
+from ..schedule import Schedule
+from . import kernel
+from .chain import COUPLED, KIND, START, STOP, Chain, State, aligned
 from .damper import factorise
-from .modes import EXPONENT, Progress, summed
+from .kernel import Burst
 
-_BURST = 20_000_000  # cell updates between two returns to Python
-_FORCED_BURST = 200_000  # values of the source held at once
+# Measured nanoseconds: for a step itself, and in it for a node in a solve, or in a stencil.
+_PER_STEP, _PER_COUPLED_NODE, _PER_OTHER_NODE = 50, 3.0, 0.5
+
+#: Updates of a node between two returns to Python: some hundredths of a second.
+BURST = 20_000_000
+#: Under forcing a burst holds its loads. More values than this would leave the processor's cache.
+FORCED_BURST = 200_000
+_FORCED_STEPS = 1024  # the most in such a burst, since the state is not rescaled within it
+_QUIET_STEPS = 16  # without forcing, from which they are worth a burst of their own
 _NOTHING = np.zeros((0, 2))
 
 
-def cost(chain: Chain, steps: int) -> float:
+class Progress(NamedTuple):
+    """Where a rod has got to. The compiled loop changes these arrays in place."""
+
+    u: Array  #: this and `w` are `aligned`
+    w: Array
+    ledger: Array
+    profiles: Array  #: [snapshot, unknown]
+
+
+def cost(chain: Chain, schedule: Schedule) -> float:
     """A rough time in nanoseconds, to set against `jumping.cost`."""
-    start, stop, kind = chain.stretches.T[:3]
-    return steps * float(50 + (stop - start) @ np.where(kind == COUPLED, 3.0, 0.5))
+    nodes = chain.stretches[:, STOP] - chain.stretches[:, START]
+    per_node = np.where(chain.stretches[:, KIND] == COUPLED, _PER_COUPLED_NODE, _PER_OTHER_NODE)
+    return schedule.steps * float(_PER_STEP + nodes @ per_node)
 
 
 def advance(
-    forcing: Forcing, layout: Chain, scheme: Scheme, first_state: list[Array],
-    sample_at: Array, snapshot_at: Array, tick: Callable[[int], None],
-) -> tuple[Array, Array]:  # fmt: skip
-    """The records at steps `sample_at` (the last is the end), and the profiles at `snapshot_at`.
-
-    The profiles are [snapshot, mode, unknown].
-    """
-    system, (U, W) = scheme.system, map(aligned, first_state)
-    count, size = U.shape
-    ledgers, chains = np.zeros((count, 4)), dict[int, Chain]()
-    records = np.zeros((len(sample_at), 6))
-    profiles = np.zeros((count, len(snapshot_at), size - 2))
-    awake = np.array(U.any(axis=1) | W.any(axis=1))  # Empty modes are skipped.
-    awake[0] = True
-    burst = max(1, _BURST // (size + 50))
-    if system.grid.problem.is_forced:
-        burst = min(1024, max(1, _FORCED_BURST * min(count, 16) // U.size))
-
-    def work(mode: int) -> Array:
-        u, w, ledger = U[mode], W[mode], ledgers[mode]
-        if (chain := chains.get(mode)) is None:
-            chain = of_mode(layout, scheme, mode)
-            factorise(chain, chain.d / 2 + chain.theta * chain.k)
-            if last < end:
-                chains[mode] = chain
-        if len(walls):  # Forces come in true units, so undo any rescaling.
-            exponent = int(max(ledger[EXPONENT], -5000))
-            u[:], w[:], ledger[EXPONENT] = np.ldexp(u, exponent), np.ldexp(w, exponent), 0
-        own = np.zeros_like(records[samples])
-        loop.march(
-            chain, (u, w, *aligned(np.zeros((2, size)))), ledger, first, last, walls,
-            loads[mode] if len(loads) else _NOTHING,
-            sample_at[samples], own, snapshot_at[snapshots], profiles[mode, snapshots],
-        )  # fmt: skip
-        return own
-
-    last, end, report = 0, int(sample_at[-1]) + 1, Progress(tick)
-    while (first := last) < end:
-        resting = not (U[0, [0, -1]].any() or W[0, [0, -1]].any())
-        last, walls, loads = _forcing(forcing, first, min(first + burst, end), resting)
-        if len(loads):
-            awake |= loads.any(axis=(1, 2))
-        samples = slice(*np.searchsorted(sample_at, [first, last]))
-        snapshots = slice(*np.searchsorted(snapshot_at, [first, last]))
-        at_once = max(1, min(_BURST // (size * (last - first)), awake.sum() // 8))
-        report.steps = last - max(first, 1)
-        records[samples] = summed(work, np.flatnonzero(awake), at_once, report)
-    return records, profiles.swapaxes(0, 1)
+    chain: Chain, forcing: Forcing, schedule: Schedule, u: Array, w: Array, listener: Listener
+) -> Outcome:
+    """The whole run of a rod, from its first state."""
+    profiles = np.zeros((len(schedule.snapshot_at), len(u) - 2))
+    progress = Progress(aligned(u), aligned(w), np.zeros(COLUMNS), profiles)
+    factorise(chain)
+    records = []
+    for burst in bursts(forcing, FORCED_BURST // len(u), listener.spell_begins):
+        records.append(take(burst, chain, progress, schedule))
+        listener.steps_done(steps_in(burst))
+    return Outcome(np.concatenate(records), profiles)
 
 
-def _forcing(forcing: Forcing, first: int, last: int, resting: bool) -> tuple[int, Array, Array]:
-    """Where a burst ends, and the walls' W and the loads in it; no rows where nothing acts.
+def take(burst: Burst, chain: Chain, progress: Progress, schedule: Schedule) -> Array:
+    """Take one burst on a factorised chain, and return the records of the samples in it."""
+    u, w, ledger, profiles = progress
+    if len(burst.walls):  # Forces come in true units, so undo any rescaling.
+        exponent = int(max(ledger[EXPONENT], -FAR_EXPONENT))
+        u[:] = np.ldexp(u, exponent)
+        w[:] = np.ldexp(w, exponent)
+        ledger[EXPONENT] = 0
+    samples = slice(*schedule.sample_at.searchsorted((burst.first, burst.last)))
+    snapshots = slice(*schedule.snapshot_at.searchsorted((burst.first, burst.last)))
+    store = kernel.Store(
+        sample_at=schedule.sample_at[samples],
+        records=np.zeros((samples.stop - samples.start, COLUMNS)),
+        snapshot_at=schedule.snapshot_at[snapshots],
+        profiles=profiles[snapshots],
+    )
+    ahead, z = aligned(np.zeros((2, len(u))))
+    kernel.march(chain, State(u, w, ahead, z), ledger, burst, store)
+    return store.records
 
-    A burst that starts with nothing acting ends when something does, so it may be rescaled.
-    """
+
+def steps_in(burst: Burst) -> int:
+    """State 0 is given, and takes none."""
+    return burst.last - max(burst.first, 1)
+
+
+def bursts(
+    forcing: Forcing, forced_steps: int, spell_begins: Callable[[int], None]
+) -> Iterator[Burst]:
+    """Cut a run into bursts. Under forcing, each has at most `forced_steps`, in one spell."""
+    end = forcing.steps + 1
     if not forcing.problem.is_forced:
-        return last, _NOTHING, _NOTHING
-    spell, into = divmod(first, SPELL)
-    if into == 0:
-        forcing.on_spell(spell)
-    last = min(last, (spell + 1) * SPELL)
-    walls = np.diff(forcing.walls(np.arange(first, last + 1)), axis=0)
-    loads, acting = _NOTHING, walls.any(axis=1)
+        length = max(1, BURST // (len(forcing.system.mass) + _PER_STEP))
+        for first in range(0, end, length):
+            yield Burst(first, min(first + length, end), _NOTHING, _NOTHING)
+        return
+    length = min(max(1, forced_steps), _FORCED_STEPS)
+    first = 0
+    while first < end:
+        spell, into_spell = divmod(first, SPELL)
+        if into_spell == 0:
+            spell_begins(spell)
+        burst = _forced_burst(forcing, first, min(first + length, end, (spell + 1) * SPELL))
+        yield burst
+        first = burst.last
+
+
+def _forced_burst(forcing: Forcing, first: int, last: int) -> Burst:
+    """One that starts with nothing acting ends when something does, so that it may be rescaled."""
+    paths = forcing.walls(np.arange(first - 1, last + 1).clip(min=0))
+    walls = np.diff(paths[1:], axis=0)
+    acting = np.array(walls.any(axis=1))
+    acting[0] |= paths[:2].any()  # A wall that is held aside acts too.
+    loads = _NOTHING
     if forcing.problem.source != 0:
         loads = np.ascontiguousarray(forcing.loads(first, last))
-        acting |= loads.any(axis=(0, 2))
+        acting |= loads.reshape(len(loads), -1).any(axis=1)
     quiet = int(np.append(acting, True).argmax())
-    if resting and (quiet > 16 or quiet == last - first):
-        return first + quiet, _NOTHING, _NOTHING
-    return last, walls, loads
+    if quiet > _QUIET_STEPS or quiet == last - first:
+        return Burst(first, first + quiet, _NOTHING, _NOTHING)
+    return Burst(first, last, walls, loads)

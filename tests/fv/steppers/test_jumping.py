@@ -46,7 +46,10 @@ def test_at_the_stability_limit(delta, tolerance):
 
 
 def test_auto_steps_where_powers_would_round_badly():
-    run = kv.solve(rod(delta=0), 1e5, cells=60, dt=0.05)
+    problem = rod(k=(2, 2, 2), delta=0)
+    limit = kv.assemble(problem, 60).stability_limit
+    assert kv.solve(problem, 1.8e6 * limit, cells=60, steps=2e6).method == "jump"
+    run = kv.solve(problem, (2e6 - 1e-6) * limit, cells=60, steps=2e6)
     assert run.method == "step"
     assert run.balance_error < 1e-10
 

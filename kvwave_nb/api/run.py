@@ -3,19 +3,25 @@
 from dataclasses import dataclass, fields
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from .._support import display
-from .._support.types import Array
+from .._support.types import Array, MeshName, SchemeName
 from .._version import __version__
+from ..fv.assembly import System
+from ..fv.scheme import FirstStep
 from ..model.problem import Problem
 from . import file_format
-from .assembly import System, assemble
+from .matrices import assemble
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.animation import FuncAnimation
+
+_SAME_STEP = 1e-12  # the rounding by which a `dt` that divides T may still be shortened
+_UNDERFLOWING = 1e-300  # an energy so near the smallest float is shown by its logarithm
 
 
 def spread(count: int, evenly: int, logarithmically: int) -> Array:
@@ -28,19 +34,15 @@ def spread(count: int, evenly: int, logarithmically: int) -> Array:
 class Run:
     """What `solve` returns. Its arrays are read-only.
 
-    The energy is the scheme's own: with W = U+ - U,
-
-        E = W.M.W / (2 dt^2) + U.K.U+ / 2 + (theta / 2) W.K.W.
-
-    It is labelled t as in the paper, but is centred at t + dt / 2.
+    The energy is the scheme's own. It is labelled t as in the paper, but is centred at t + dt / 2.
     """
 
     problem: Problem
     cells: tuple[int, ...]
     steps: int
-    scheme: str
-    mesh: str
-    method: str  #: "step" or "jump", whichever was used
+    scheme: SchemeName
+    mesh: MeshName
+    method: Literal["step", "jump"]  #: whichever was used
     requested_dt: float | None  #: the `dt` given to `solve`, before it was shortened
     t: Array
     energy: Array
@@ -52,15 +54,20 @@ class Run:
     x: Array  #: positions of the unknowns
     snapshot_t: Array
     u: Array  #: u[j] is the profile at snapshot_t[j]; a membrane's has shape (len(y), len(x))
-    start: str = "paper"  #: the first step: "paper" or "damped", whichever was used
+    start: FirstStep = "paper"  #: the first step that was taken
     rows: int | None = None  #: a membrane's cells in y
     y: Array | None = None  #: the positions of its rows of unknowns
     version: str = __version__  #: of the package that made the run
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            if isinstance(value := getattr(self, field.name), np.ndarray):
+            value = getattr(self, field.name)
+            if isinstance(value, np.ndarray):
                 value.flags.writeable = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickled `system` may be that of another release, so it is assembled anew."""
+        vars(self).update({name: value for name, value in state.items() if name != "system"})
 
     @property
     def T(self) -> float:
@@ -95,7 +102,7 @@ class Run:
         names = [field.name for field in fields(self)] + ["T", "dt"]
         file_format.write({name: getattr(self, name) for name in names}, path)
 
-    def animate(self, path: str | PathLike[str] | None = None, *, fps: Any = 20) -> Any:
+    def animate(self, path: str | PathLike[str] | None = None, *, fps: int = 20) -> "FuncAnimation":
         """A film of the snapshots, which plays in a notebook. With a path, also write a GIF."""
         from ..plots.film import animate
 
@@ -103,16 +110,18 @@ class Run:
 
     def _facts(self) -> dict[str, str]:
         step = f"{self.steps:,} {self.scheme} steps of dt = {self.dt:.6g}"
-        if self.requested_dt is not None and self.dt < self.requested_dt * (1 - 1e-12):
+        if self.requested_dt is not None and self.dt < self.requested_dt * (1 - _SAME_STEP):
             step += f" (shortened from {self.requested_dt:.6g} to divide T)"
         if self.start != "paper":
             step += f", with a {self.start} start"
         first, last = self.energy[0], self.energy[-1]
-        underflow = last < 1e-300 and np.isfinite(self.log_energy[-1])
+        underflow = last < _UNDERFLOWING and np.isfinite(self.log_energy[-1])
         end = f"exp({self.log_energy[-1]:.5g})" if underflow else f"{last:.4g}"
+        mesh = f"{self.mesh}-centred, cells {self.cells}"
+        if self.rows:
+            mesh += f", {self.rows} rows"
         return {
-            "mesh": f"{self.mesh}-centred, cells {self.cells}"
-            + (f", {self.rows} rows" if self.rows else ""),
+            "mesh": mesh,
             "time": step,
             "energy": f"{first:.6g} at 0, {end} at T",
             "stored": f"{len(self.t):,} samples, {len(self.snapshot_t):,} snapshots",

@@ -29,7 +29,7 @@ class UnsavedFunction:
 
     __name__: str
 
-    def __call__(self, *_: Any) -> NoReturn:
+    def __call__(self, *_: object) -> NoReturn:
         raise LookupError("a file keeps only the names of Python functions, so rebuild the Problem")
 
     def __repr__(self) -> str:
@@ -81,7 +81,7 @@ def read(path: str | PathLike[str]) -> dict[str, Any]:
     )
 
 
-def _meta(archive: Any) -> dict[str, Any] | None:
+def _meta(archive: Mapping[str, object]) -> dict[str, Any] | None:
     """The description in an archive, if it is one of ours."""
     try:
         meta = json.loads(str(archive["meta"]))
@@ -109,7 +109,7 @@ def _build(meta: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
     return {"problem": problem, "version": meta["package_version"], **settings, **arrays}
 
 
-def _encode(value: Any) -> Any:
+def _encode(value: object) -> object:
     if isinstance(value, Dashpot):
         return {"dashpot": value.g}
     if isinstance(value, Driven):

@@ -1,0 +1,10 @@
+"""The public functions that take a `Problem`. Each chooses between a rod and a membrane once.
+
+    matrices             `assemble`, `scheme_eigenvalues`
+    solve, run           `solve`, and the `Run` that it returns
+    file_format          a run on disk
+    exact                `eigenvalues`, `resolvent_norm`, `exact_energy`, `exact_profile`
+
+Imports `membrane`, `fv`, `exact` and what lies below them. The one exception to the layers is
+`Run.animate`, which loads the plots when it is called.
+"""

@@ -1,0 +1,66 @@
+"""The matrices of a problem, and the spectrum of a scheme on them."""
+
+import numpy as np
+
+from .._support import display
+from .._support.types import Array, Cells, MeshName, SchemeName
+from ..fv.assembly import System, assemble_rod
+from ..fv.schedule import COURANT
+from ..fv.scheme import THETA, Scheme
+from ..membrane.system import MembraneSystem, assemble_membrane
+from ..model import inputs
+from ..model.problem import Problem, check_problem
+
+MAX_DENSE = 2000  #: unknowns of a rod whose one-step matrix is formed
+
+
+def assemble(
+    problem: Problem, cells: Cells, *, mesh: MeshName = "cell", rows: int | None = None
+) -> System:
+    """Discretise in space, on the paper's cell-centred mesh or on the vertex-centred one.
+
+    `rows` is a membrane's number of cells in y; by default its cells are about square.
+    """
+    check_problem(problem)
+    if problem.height:
+        return assemble_membrane(problem, cells, mesh, rows)
+    if rows is not None:
+        raise inputs.bad("rows", rows, "only a membrane has rows; give the Problem a height")
+    return assemble_rod(problem, cells, mesh)
+
+
+def scheme_eigenvalues(
+    problem: Problem,
+    *,
+    cells: Cells,
+    dt: float | None = None,
+    scheme: SchemeName = "explicit",
+    mesh: MeshName = "cell",
+    rows: int | None = None,
+) -> Array:
+    """The spectrum of a scheme: lambda = log(z) / dt for each eigenvalue z of one step.
+
+    One of each conjugate pair is returned, and those of every real z (Im = 0, or pi / dt for
+    z < 0), sorted by Im. In the end a run's energy decays at the rate -2 max(Re lambda).
+    `dt` defaults to 0.9 of the explicit stability limit.
+    """
+    system = assemble(problem, cells, mesh=mesh, rows=rows)
+    theta = THETA[inputs.choice("scheme", scheme, THETA)]
+    dt = COURANT * system.stability_limit if dt is None else inputs.positive("dt", dt)
+    if len(system.x) > MAX_DENSE:
+        remedy = f"dense matrices are limited to {MAX_DENSE}; use fewer"
+        raise inputs.bad("cells", len(system.x), remedy)
+    rods = [system]
+    if isinstance(system, MembraneSystem):
+        rods = [system.rod(mode) for mode in range(len(system.mu2))]
+
+    found = []
+    with display.progress_bar(len(rods), "mode", None) as bar:
+        for rod in rods:
+            one_step, _ = Scheme(rod.M, rod.D, rod.K, dt, theta).dense_step()
+            found.append(np.linalg.eigvals(one_step).astype(complex))
+            bar.update()
+    z = np.concatenate(found)
+    z = z[(z.imag >= 0) & (z != 0)]
+    values: Array = (np.log(np.abs(z)) + 1j * np.abs(np.angle(z))) / dt
+    return values[np.lexsort((values.real, values.imag))]

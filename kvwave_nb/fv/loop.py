@@ -1,0 +1,27 @@
+"""The time loop, on any sparse M, D and K. With W = U+ - U, each step is
+
+    U <- U + W,        W <- W + A^-1 (F - K U - D W / dt),
+
+where A = M / dt^2 + D / (2 dt) + theta K. All that lies in `steppers/` only does this faster.
+"""
+
+import numpy as np
+
+from .._support.types import Array
+from .scheme import Scheme, factorise
+
+
+def march(scheme: Scheme, u: Array, w: Array, loads: Array) -> tuple[Array, Array]:
+    """From the state (u, w), take one step under each row F of `loads`.
+
+    Returns U and W, with one row for the given state and one for each step.
+    """
+    K, D, dt = scheme.K, scheme.D, scheme.dt
+    solve = factorise(scheme.A)
+    U, W = [u], [w]
+    for F in loads:
+        u = u + w
+        w = w + solve(F - K @ u - D @ w / dt)
+        U.append(u)
+        W.append(w)
+    return np.array(U), np.array(W)

@@ -1,0 +1,174 @@
+"""One run of a membrane: that of a rod for each transverse mode. A state is [mode, node]."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, get_args
+
+import numpy as np
+from scipy import sparse
+
+from .._support.types import Array
+from ..fv import shortfalls, start
+from ..fv.data import DataName
+from ..fv.records import COLUMNS, Listener, Outcome
+from ..fv.scheme import Scheme
+from ..fv.shortfalls import Axis, Shortfall
+from ..fv.simulation import Simulation
+from ..fv.start import Energies, FirstSteps
+from . import modes
+from .forcing import MembraneForcing
+from .slices import data_slices
+from .system import MembraneSystem, drop_empty
+
+if TYPE_CHECKING:
+    from ..fv.steppers.chain import Chain
+    from ..fv.steppers.kernel import Burst
+
+#: Unknowns whose first step is taken at once. Fewer cost more calls; more leave the cache.
+_UNKNOWNS_AT_ONCE = 50_000
+_GROUPS = 8  # the fewest into which the modes are dealt, so that the cores finish together
+#: A membrane holds this many rods' worth of loads, since each burst has a cost for every mode.
+_FORCED_RODS = 16
+
+
+class MembraneSimulation(Simulation):
+    """Modes that hold nothing are skipped."""
+
+    system: MembraneSystem
+
+    @property
+    def rods(self) -> int:
+        return len(self.system.mu2)
+
+    @property
+    def is_short(self) -> bool:
+        """Never: the plain loop would have to be set up for every mode."""
+        return False
+
+    @cached_property
+    def forcing(self) -> MembraneForcing:
+        return MembraneForcing(self.system, self.schedule.T, self.schedule.steps)
+
+    def shortfalls_in_data(self) -> Iterator[Shortfall]:
+        in_x = Axis("x", self.system.grid)
+        in_y = Axis("y", self.system.column.grid, ("bottom", "top"), "use more rows")
+        for name in get_args(DataName):
+            slices = data_slices(self.system.grid.problem, name)
+            for axis in (in_x, in_y):
+                parts = slices[axis.variable]
+                yield from shortfalls.faults_in_data(name, axis, parts, walls=np.zeros(2))
+                if name == "u0":
+                    parts = [part.slope for part in parts]
+                loss = shortfalls.worst_loss(parts, axis.grid.edges)
+                if loss.lost:
+                    effect = f"they miss {loss.share:.0%} of its energy"
+                    yield shortfalls.too_narrow(name, axis, loss, effect)
+
+    def _scheme_of(self, chosen: Array) -> Scheme:
+        """That of some modes' rods, laid end to end with nothing between them."""
+        system, mu2 = self.system, self.system.mu2[chosen, None]
+        return Scheme(
+            M=sparse.diags_array(np.tile(system.mass[1:-1], len(chosen))),
+            D=_end_to_end(system.viscosity, system.friction + mu2 * system.eta),
+            K=_end_to_end(system.stiffness, mu2 * system.k),
+            dt=self.schedule.dt,
+            theta=self.theta,
+        )
+
+    @cached_property
+    def first_steps(self) -> FirstSteps:
+        u, psi = (self.system.to_modes(self.system.initial(name)) for name in get_args(DataName))
+        drop_empty(u)
+        drop_empty(psi)
+        load = self.forcing.loads(0, 1)[0] if self.forcing.problem.is_forced else None
+        paper, damped = np.zeros((2, *u.shape))
+        energies = []
+        blocks = min(self.rods, 1 + u.size // _UNKNOWNS_AT_ONCE)
+        for chosen in np.array_split(np.arange(self.rods), blocks):
+            block = np.s_[chosen[0] : chosen[-1] + 1, 1:-1]
+            scheme, data = self._scheme_of(chosen), (u[block].ravel(), psi[block].ravel())
+            if load is None:
+                first = start.unforced(scheme, *data)
+            else:
+                by_paper = scheme.first_step("paper", *data, load[block].ravel())
+                by_damped = scheme.first_step("damped", *data, load[block].ravel())
+                first = start.compared(scheme, data[0], by_paper, by_damped)
+            paper[block] = first.paper.reshape(len(chosen), -1)
+            damped[block] = first.damped.reshape(len(chosen), -1)
+            energies.append(first.energies)
+        return FirstSteps(u, paper, damped, Energies(*np.sum(energies, axis=0)))
+
+    @cached_property
+    def chain(self) -> "Chain":
+        """One layout serves all the modes."""
+        from ..fv.steppers.chain import make_chain
+
+        return make_chain(self.system.stiffest_rod, self.schedule.dt, self.theta)
+
+    def step(self, u: Array, w: Array, listener: Listener) -> Outcome:
+        from ..fv.steppers import stepping
+        from ..fv.steppers.chain import aligned, with_nodes_of
+        from ..fv.steppers.damper import factorise
+
+        awake = _awake(u, w)
+        u, w = aligned(u), aligned(w)
+        ledgers = np.zeros((self.rods, COLUMNS))
+        profiles = np.zeros((self.rods, len(self.schedule.snapshot_at), len(self.system.x)))
+        layout = self.chain
+
+        def records_of(burst: "Burst", mode: int) -> Array:
+            chain = with_nodes_of(self.system.rod(mode), layout, self.schedule.dt)
+            factorise(chain)
+            if len(burst.loads):
+                burst = burst._replace(loads=np.ascontiguousarray(burst.loads[:, mode]))
+            progress = stepping.Progress(u[mode], w[mode], ledgers[mode], profiles[mode])
+            return stepping.take(burst, chain, progress, self.schedule)
+
+        records = []
+        forced_steps = stepping.FORCED_BURST * min(self.rods, _FORCED_RODS) // u.size
+        for burst in stepping.bursts(self.forcing, forced_steps, listener.spell_begins):
+            if len(burst.loads):
+                awake |= burst.loads.any(axis=(0, 2))
+            # A group is one task for a core, and lasts no longer than the burst of a large rod.
+            updates = u.shape[1] * (burst.last - burst.first)
+            size = max(1, min(stepping.BURST // updates, awake.sum() // _GROUPS))
+            groups = np.array_split(np.flatnonzero(awake), math.ceil(awake.sum() / size))
+            parts = modes.on_all_cores(partial(records_of, burst), groups)
+            steps = stepping.steps_in(burst)
+            records.append(modes.summed(parts, len(groups), steps, listener.steps_done))
+        return Outcome(np.concatenate(records), self.system.from_modes(profiles.swapaxes(0, 1)))
+
+    def jump(self, u: Array, w: Array, listener: Listener) -> Outcome:
+        """One mode after another: the matrix products themselves use all the cores."""
+        from ..fv.steppers import jumping
+        from ..fv.steppers.chain import with_nodes_of
+
+        schedule = self.schedule
+        profiles = np.zeros((len(schedule.snapshot_at), self.rods, len(self.system.x)))
+
+        def records_of(mode: int) -> Array:
+            chain = with_nodes_of(self.system.rod(mode), self.chain, schedule.dt)
+            scheme = self._scheme_of(np.array([mode]))
+            outcome = jumping.advance(chain, scheme, schedule, u[mode], w[mode], lambda _: None)
+            profiles[:, mode] = outcome.u
+            return outcome.records
+
+        awake = np.flatnonzero(_awake(u, w))
+        parts = map(records_of, awake.tolist())
+        records = modes.summed(parts, len(awake), schedule.steps, listener.steps_done)
+        return Outcome(records, self.system.from_modes(profiles))
+
+
+def _awake(u: Array, w: Array) -> Array:
+    """Which modes hold something. The first always counts, so that there are records."""
+    awake = np.array(u.any(axis=1) | w.any(axis=1))
+    awake[0] = True
+    return awake
+
+
+def _end_to_end(links: Array, own: Array) -> sparse.dia_array:
+    """One chain's matrix for each row of `own` [rod, node], down the diagonal of a larger one."""
+    diagonal = (links[:-1] + links[1:] + own[:, 1:-1]).ravel()
+    beside = np.tile(np.append(-links[1:-1], 0), len(own))[:-1]
+    return sparse.diags_array([beside, diagonal, beside], offsets=[-1, 0, 1])
