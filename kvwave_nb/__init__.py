@@ -10,14 +10,12 @@ from .analysis.fits import DecayFit, fit_decay, time_to_lose
 from .analysis.law import DecayLaw, decay_law
 from .analysis.sweeps import sweep
 from .analysis.trust import Trust, trusted_until
+from .api.exact import eigenvalues, exact_energy, exact_profile, resolvent_norm
 from .api.matrices import assemble, scheme_eigenvalues
 from .api.run import Run, load
 from .api.solve import solve
 from .exact.asymptotes import spectrum_asymptote, tail_constant
-from .exact.resolvent import resolvent_norm
 from .exact.rod import NotCovered
-from .exact.solution import exact_energy, exact_profile
-from .exact.spectrum import eigenvalues
 from .fv.assembly import System
 from .model.problem import Dashpot, Driven, Layer, Problem
 

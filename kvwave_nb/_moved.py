@@ -32,6 +32,9 @@ MOVED = {
 }
 #: Modules that remain, and the public functions that have left them.
 LEFT = {
+    "exact.resolvent": ["resolvent_norm"],
+    "exact.solution": ["exact_energy", "exact_profile"],
+    "exact.spectrum": ["eigenvalues"],
     "fv.assembly": ["assemble"],
     "fv.scheme": ["scheme_eigenvalues"],
 }

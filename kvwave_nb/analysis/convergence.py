@@ -1,17 +1,18 @@
 """Errors and observed orders of convergence, in space and in time."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
 from .._support import display
-from .._support.types import Array
+from .._support.types import Array, Cells, MeshName, SchemeName
+from ..api.exact import exact_energy, exact_profile
 from ..api.matrices import assemble
 from ..api.run import Run
 from ..api.solve import shortfalls_of, solve
 from ..exact.rod import NotCovered
-from ..exact.solution import exact_energy, exact_profile
 from ..fv.schedule import steps_for
 from ..fv.shortfalls import NOTABLE
 from ..membrane.system import MembraneSystem
@@ -23,18 +24,64 @@ if TYPE_CHECKING:
     import pandas as pd
 
 NORMS = ("l2", "h1", "energy")
+MAX_LEVELS = 12
+#: For the exact solution: under the errors of the usual finest mesh, and still within reach.
+_PROFILE_RTOL, _ENERGY_RTOL = 1e-5, 1e-6
+#: A refined reference has this many times the last row's cells and steps. At second order its own
+#: error is then a sixteenth of that row's, and for the "time" rows a thousandth.
+_MORE_CELLS, _MORE_STEPS, _MORE_STEPS_IN_TIME = 4, 8, 32
+
+
+class _Reference(NamedTuple):
+    """What some runs should give at T."""
+
+    name: Literal["exact", "refined", "none"]
+    profiles: list[Array]  #: at the unknowns of each
+    energy: float
+
+
+@dataclass(frozen=True)
+class _Family:
+    """Runs with multiples of the first one's cells and steps."""
+
+    problem: Problem
+    T: float
+    cells: tuple[int, ...]
+    rows: int | None
+    steps: int
+    scheme: SchemeName
+
+    def size(self, space: int) -> tuple[list[int], int | None]:
+        """The cells and the rows."""
+        return [space * count for count in self.cells], space * self.rows if self.rows else None
+
+    def run(self, space: int, time: int, mesh: MeshName) -> Run:
+        cells, rows = self.size(space)
+        steps = time * self.steps
+        return solve(
+            self.problem,
+            self.T,
+            cells=cells,
+            rows=rows,
+            steps=steps,
+            scheme=self.scheme,
+            mesh=mesh,
+            samples=[self.T - self.T / steps],
+            snapshots=[self.T],
+            method="step",
+        )
 
 
 def convergence(
     problem: Problem,
-    T: Any,
+    T: float,
     *,
-    cells: Any = 50,
-    levels: Any = 4,
-    scheme: str = "explicit",
-    mesh: str = "cell",
-    courant: Any = 0.25,
-    rows: Any = None,
+    cells: Cells = 50,
+    levels: int = 4,
+    scheme: SchemeName = "explicit",
+    mesh: MeshName = "cell",
+    courant: float = 0.25,
+    rows: int | None = None,
 ) -> "pd.DataFrame":
     """A table of the errors at time T, with the order observed between successive rows.
 
@@ -46,53 +93,57 @@ def convergence(
     import pandas as pd
 
     T, levels = inputs.positive("T", T), inputs.count("levels", levels, 2)
-    if levels > 12:
-        raise inputs.bad("levels", levels, "each level costs 4 times the last; use at most 12")
+    if levels > MAX_LEVELS:
+        remedy = f"each level costs 4 times the last; use at most {MAX_LEVELS}"
+        raise inputs.bad("levels", levels, remedy)
     problem = frozen(problem, T)
     system = assemble(problem, cells, mesh=mesh, rows=rows)
-    across = system.rows if isinstance(system, MembraneSystem) else None
-    counts, factors = np.array(system.grid.cells), 2 ** np.arange(levels)
-    # Refuse an oversized reference now.
-    assemble(
-        problem, 4 * factors[-1] * counts, mesh="vertex", rows=across and 4 * factors[-1] * across
-    )
+    rows = system.rows if isinstance(system, MembraneSystem) else None
     steps = max(2, steps_for(T, inputs.positive("courant", courant) * system.stability_limit))
+    family = _Family(problem, T, system.grid.cells, rows, steps, scheme)
+    factors = [2**level for level in range(levels)]
+    most_cells, most_rows = family.size(_MORE_CELLS * factors[-1])
+    assemble(
+        problem, most_cells, mesh="vertex", rows=most_rows
+    )  # Refuse it now if it is too large.
 
-    def run(space: int, time: int, mesh: str = mesh) -> Run:
-        n = steps * int(time)
-        return solve(
-            problem, T, cells=space * counts, steps=n, scheme=scheme, mesh=mesh,
-            samples=[T - T / n], snapshots=[T], method="step", rows=across and space * across,
-        )  # fmt: skip
-
-    in_space = [run(f, f) for f in factors]
-    x = np.concatenate([r.x for r in in_space])
+    in_space = [family.run(factor, factor, mesh) for factor in factors]
     try:
-        u, energy = (
-            exact_profile(problem, x, T, rtol=1e-5),
-            float(exact_energy(problem, T, rtol=1e-6)),
-        )
-        profiles, reference = np.split(u, np.cumsum([len(r.x) for r in in_space])[:-1]), "exact"
+        reference = _exact(in_space)
     except NotCovered:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            fine = run(4 * factors[-1], 8 * factors[-1], "vertex")
-        profiles, energy = [_onto(fine, r) for r in in_space], _final_energy(fine)
-        reference = "refined"
-        if missed := [s.message for s in shortfalls_of(fine) if s.share > NOTABLE and s.time <= T]:
-            display.warn(f"the errors in space are unknown: even on the finest mesh, {missed[0]}")
-            profiles, energy, reference = [np.nan * p for p in profiles], np.nan, "none"
-    found = [
-        _row("space", reference, r, p, energy) for r, p in zip(in_space, profiles, strict=True)
-    ]
+        reference = _refined(family, factors[-1], in_space)
+    found = _rows("space", in_space, reference)
 
-    fine = run(1, 32 * factors[-1])
-    found += [_row("time", "refined", run(1, f), fine.u[-1], _final_energy(fine)) for f in factors]
+    fine = family.run(1, _MORE_STEPS_IN_TIME * factors[-1], mesh)
+    in_time = [family.run(1, factor, mesh) for factor in factors]
+    found += _rows(
+        "time", in_time, _Reference("refined", [fine.u[-1]] * levels, _final_energy(fine))
+    )
 
     table = pd.DataFrame(found)
     for norm in NORMS:
         errors = table[f"{norm}_error"].where(lambda e: e > 0)
         table[f"{norm}_order"] = np.log2(errors.groupby(table["refine"]).shift() / errors)
     return table
+
+
+def _exact(runs: list[Run]) -> _Reference:
+    problem, T = runs[0].problem, runs[0].T
+    u = exact_profile(problem, np.concatenate([run.x for run in runs]), T, rtol=_PROFILE_RTOL)
+    profiles = np.split(u, np.cumsum([len(run.x) for run in runs])[:-1])
+    return _Reference("exact", profiles, float(exact_energy(problem, T, rtol=_ENERGY_RTOL)))
+
+
+def _refined(family: _Family, last_factor: int, runs: list[Run]) -> _Reference:
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        fine = family.run(_MORE_CELLS * last_factor, _MORE_STEPS * last_factor, "vertex")
+    for missed in shortfalls_of(fine):
+        if missed.share > NOTABLE and missed.time <= family.T:
+            display.warn(
+                f"the errors in space are unknown: even on the finest mesh, {missed.message}"
+            )
+            return _Reference("none", [np.nan * run.u[-1] for run in runs], np.nan)
+    return _Reference("refined", [_onto(fine, run) for run in runs], _final_energy(fine))
 
 
 def _onto(fine: Run, run: Run) -> Array:
@@ -108,15 +159,18 @@ def _final_energy(run: Run) -> float:
     return float(run.energy[-2:].mean())
 
 
-def _row(refine: str, reference: str, run: Run, u: Array, energy: float) -> dict[str, Any]:
-    return {
-        "refine": refine,
-        "reference": reference,
-        "cells": sum(run.cells),
-        "steps": run.steps,
-        "h": run.system.grid.h.max(),
-        "dt": run.dt,
-        "l2_error": run.system.l2_norm(run.u[-1] - u),
-        "h1_error": run.system.h1_norm(run.u[-1] - u),
-        "energy_error": abs(_final_energy(run) - energy),
-    }
+def _rows(refine: str, runs: list[Run], reference: _Reference) -> list[dict[str, object]]:
+    return [
+        {
+            "refine": refine,
+            "reference": reference.name,
+            "cells": sum(run.cells),
+            "steps": run.steps,
+            "h": run.system.grid.h.max(),
+            "dt": run.dt,
+            "l2_error": run.system.l2_norm(run.u[-1] - u),
+            "h1_error": run.system.h1_norm(run.u[-1] - u),
+            "energy_error": abs(_final_energy(run) - reference.energy),
+        }
+        for run, u in zip(runs, reference.profiles, strict=True)
+    ]

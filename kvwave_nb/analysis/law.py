@@ -9,7 +9,7 @@ least damped eigenvalues, at about 1 / |Re lambda|, so the law is read from thos
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .._support.types import Array
 from ..exact import branches
 from ..exact.resolvent import norm_at
 from ..exact.rod import NotCovered, Rod
+from ..membrane.rods import grazing, rod_of
 from ..model.problem import Problem
 from .trends import Trend, follow, trend_of
 
@@ -32,7 +33,7 @@ _CAUTION = (
 class DecayLaw:
     """E ~ exp(-rate t) or t^-power, in the worst case over data. What does not apply is nan."""
 
-    kind: str  #: "exponential", "polynomial", "none" or "undecided"
+    kind: Literal["exponential", "polynomial", "none", "undecided"]
     reason: str
     rate: float = np.nan
     power: float = np.nan
@@ -80,7 +81,7 @@ def decay_law(problem: Problem, *, progress: bool | None = None) -> DecayLaw:
             law = _of_membrane(rod, bar) if problem.height else _of_rod(rod, bar)
         except NotCovered as refusal:
             law = DecayLaw(kind="undecided", reason=str(refusal))
-    if problem.is_floating and not rod.drags:
+    if problem.is_floating and not rod.drag:
         reason = (
             "both ends are free and nothing resists a rigid motion, which keeps its energy. For "
             f"data with no momentum the law is {law._verdict()}: {law.reason}"
@@ -91,53 +92,52 @@ def decay_law(problem: Problem, *, progress: bool | None = None) -> DecayLaw:
     return law
 
 
-def _of_rod(rod: Rod, bar: Any) -> DecayLaw:
+def _of_rod(rod: Rod, bar: display.Bar) -> DecayLaw:
     trends = [follow(rod, *cavity, bar) for cavity in branches.cavities(rod)]
     bounded = all(trend.kind == "bounded" for trend in trends)
-    low, reached = branches.low_modes(rod, (1500 if bounded else 30) * np.pi / rod.travel)
+    low, reached = branches.low_modes(rod, (1500 if bounded else 30) * rod.spacing)
     law = _conclude(trends, low, rod.creep_rate)
-    if law.kind == "exponential" and (more := branches.trapped_modes(rod, reached, law.rate / 2)):
+    if law.kind == "exponential":
+        more = branches.trapped_modes(rod, reached, law.rate / 2)
         sampled = _conclude(trends, low + more, rod.creep_rate)
         law = replace(sampled, error=0.03 * sampled.rate) if sampled.rate < law.rate else law
     return _checked(law, rod, bar)
 
 
-def _of_membrane(rod: Rod, bar: Any) -> DecayLaw:
+def _of_membrane(rod: Rod, bar: display.Bar) -> DecayLaw:
     """Waves that run along an undamped band only graze the damper, and they decide."""
-    _, _, (k, eta, rho, gamma) = rod.nodes
-    trends, low = [], branches.low_modes(rod.in_mode(1), 10 * np.pi / rod.travel)[0]
-    for start, end in branches.stretches(rod, ~(eta + gamma).any(axis=1)):
+    undamped = (rod.material.eta + rod.material.gamma).max(axis=1) == 0
+    trends, low = [], branches.low_modes(rod_of(rod, 1), 10 * rod.spacing)[0]
+    for start, end in branches.stretches(rod, undamped):
         cuts = rod.between(start, end).cuts
         if branches.varies(rod.between(start, end)):
             raise NotCovered(
                 "the speed varies in an undamped band, which may trap waves away from the damper"
             )
         for a, b in pairwise(cuts):
-            values = np.fromiter(branches.grazing(rod, a, b), complex)
+            values = np.fromiter(grazing(rod, a, b), complex)
             bar.update(len(values))
-            trend = trend_of(values, branches.onset(rod, start, end)[0] / 5)
+            trend = trend_of(values, branches.onset(rod, start, end).frequency / 5)
             if trend.kind != "falling":
                 doubt = "along an undamped band it does not settle to a power within reach"
-                trend = trend._replace(kind="undecided", doubt=doubt)
+                trend = trend._replace(kind="undecided", doubt=doubt, beyond_reach=True)
             trends.append(trend)
     if trends:
         return _conclude(trends, low, rod.creep_rate)
 
     # Damped everywhere. By its energy, no mode that oscillates is damped less than the least of
     # (gamma + mu^2 eta) / (2 rho), and modes that run along that place come close to it.
-    x = np.linspace(rod.cuts[:-1], rod.cuts[1:], 2 + 4000 // len(k)).clip(
-        rod.cuts[:-1] * (1 + 1e-15) + 1e-15 * rod.cuts[-1], rod.cuts[1:] * (1 - 1e-15)
-    )
-    _, eta, rho, gamma = rod.at(x)
+    material = rod.scanned()
+    eta, rho, gamma = material.eta, material.rho, material.gamma
     limit = (gamma / (2 * rho))[eta == 0].min(initial=np.inf)
     if limit * 1e6 < (gamma / rho).max():
         raise NotCovered("the friction vanishes along a line, where waves are trapped")
     trends = [Trend("bounded", limit, 0.0, 0.0, np.empty(0, dtype=complex))]
     for m in range(2, 60):
-        law, mode = _conclude(trends, low, rod.creep_rate), rod.in_mode(m)
+        law, mode = _conclude(trends, low, rod.creep_rate), rod_of(rod, m)
         if ((gamma + mode.mu**2 * eta) / rho).min() >= law.rate * (1 - 1e-4):
             return law
-        low += branches.low_modes(mode, mode.lowest + 10 * np.pi / rod.travel)[0]
+        low += branches.low_modes(mode, mode.lowest + 10 * rod.spacing)[0]
         bar.update()
     raise NotCovered(
         "the damping vanishes along a line, or nearly so, and its slowest modes are beyond reach"
@@ -153,7 +153,7 @@ def _conclude(trends: list[Trend], low: list[complex], creep: float) -> DecayLaw
     worst = max(falling, key=lambda trend: trend.value, default=None)
     for trend in trends:
         # No branch is known to be worse than one whose damping falls fastest of all.
-        hidden = not worst or not -2 * trend.slope < worst.value or "reach" in trend.doubt
+        hidden = not worst or not -2 * trend.slope < worst.value or trend.beyond_reach
         if trend.kind == "undecided" and hidden:
             reason = trend.doubt
             if np.isfinite(trend.slope):
@@ -174,10 +174,14 @@ def _conclude(trends: list[Trend], low: list[complex], creep: float) -> DecayLaw
             f"to frequency {worst.branch[-1].imag:.2g}, so there is no spectral gap"
         )
         return DecayLaw(
-            kind="polynomial", reason=reason, power=2 / worst.value,
-            error=2 * worst.error / worst.value**2, slowest=slowest, slope=worst.slope,
+            kind="polynomial",
+            reason=reason,
+            power=2 / worst.value,
+            error=2 * worst.error / worst.value**2,
+            slowest=slowest,
+            slope=worst.slope,
             branch=worst.branch,
-        )  # fmt: skip
+        )
 
     limit = min(trends, key=lambda trend: trend.value, default=None)
     candidates = [
@@ -205,13 +209,17 @@ def _conclude(trends: list[Trend], low: list[complex], creep: float) -> DecayLaw
     if np.isinf(damping):
         reason, error = "every wave leaves through a matched dashpot in finite time", 0.0
     return DecayLaw(
-        kind="exponential", reason=reason, rate=float(2 * damping), error=float(2 * error),
-        slowest=slowest, slope=limit.slope if limit else np.nan,
+        kind="exponential",
+        reason=reason,
+        rate=float(2 * damping),
+        error=float(2 * error),
+        slowest=slowest,
+        slope=limit.slope if limit else np.nan,
         branch=limit.branch if limit else np.empty(0, dtype=complex),
-    )  # fmt: skip
+    )
 
 
-def _checked(law: DecayLaw, rod: Rod, bar: Any) -> DecayLaw:
+def _checked(law: DecayLaw, rod: Rod, bar: display.Bar) -> DecayLaw:
     """Add the resolvent's peaks. A power law stands only if they follow the eigenvalues."""
     branch = law.branch[np.isfinite(law.branch)]
     norms = np.full(len(branch), np.nan)

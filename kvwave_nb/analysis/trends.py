@@ -1,9 +1,10 @@
 """Where the damping along a branch of the spectrum is heading, as the frequency rises."""
 
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from .._support.display import Bar
 from .._support.types import Array
 from ..exact import branches
 from ..exact.rod import NotCovered, Rod
@@ -15,15 +16,16 @@ _CLEAR = 30  # how far a branch must be followed beyond its onset
 class Trend(NamedTuple):
     """Where the damping of one branch is heading."""
 
-    kind: str  #: "falling", as a power; "bounded", away from zero; or "undecided"
+    kind: Literal["falling", "bounded", "undecided"]  #: falling as a power; bounded away from zero
     value: float  #: the exponent r, or the lower limit of the damping
     error: float
     slope: float
     branch: Array
     doubt: str = ""
+    beyond_reach: bool = False  #: whether it is undecided for want of higher frequencies
 
 
-def follow(rod: Rod, start: float, end: float, bar: Any) -> Trend:
+def follow(rod: Rod, start: float, end: float, bar: Bar) -> Trend:
     """The trend of one cavity's branch."""
     cavity, found = rod.between(start, end), []
     onset, abrupt = branches.onset(rod, start, end)
@@ -31,11 +33,11 @@ def follow(rod: Rod, start: float, end: float, bar: Any) -> Trend:
         found.append(z)
         bar.update()
     values = np.array(found, dtype=complex)
-    if not cavity.drags:
+    if not cavity.drag:
         trend = trend_of(values, onset)
         if any(abrupt) and trend.kind == "bounded":
             doubt = "the viscosity starts abruptly, which may tell at frequencies beyond reach"
-            return trend._replace(kind="undecided", doubt=doubt)
+            return trend._replace(kind="undecided", doubt=doubt, beyond_reach=True)
         return trend
     # Friction and dashpots damp all high modes. A smooth viscous side adds to that. An abrupt
     # one in the end reflects like a wall, and leaves the damping of the cavity between walls.
@@ -53,7 +55,10 @@ def follow(rod: Rod, start: float, end: float, bar: Any) -> Trend:
 def _slopes(values: Array) -> Array:
     """Of ln damping against ln frequency, over each two steps of a branch."""
     x, y = np.log(values.imag), np.log(-values.real)
-    return np.nan_to_num((y[2:] - y[:-2]) / (x[2:] - x[:-2]), nan=0.0, posinf=1.0, neginf=-9.0)
+    slopes: Array = np.nan_to_num(
+        (y[2:] - y[:-2]) / (x[2:] - x[:-2]), nan=0.0, posinf=1.0, neginf=-9.0
+    )
+    return slopes
 
 
 def _level(values: Array) -> Trend:
@@ -70,9 +75,8 @@ def trend_of(values: Array, onset: float) -> Trend:
     slopes = _slopes(values)
     undecided = Trend("undecided", np.nan, np.nan, slopes[-1] if len(slopes) else np.nan, values)
     if len(values) < 4 or values[-1].imag < _CLEAR * onset:
-        return undecided._replace(
-            doubt="the damper takes its final form only at frequencies beyond reach"
-        )
+        doubt = "the damper takes its final form only at frequencies beyond reach"
+        return undecided._replace(doubt=doubt, beyond_reach=True)
     slope, moves = slopes[-1], np.diff(slopes)
     # If the slope moves geometrically, this much of its way is left.
     ratio = abs(moves[-1] / moves[-2]) if len(moves) > 1 and moves[-2] else 0.7

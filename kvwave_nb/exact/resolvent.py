@@ -1,59 +1,65 @@
-"""The norm of the resolvent on the imaginary axis, which decides how the energy decays."""
+"""The norm of the resolvent R = (i w - A)^-1, which decides how the energy decays.
 
-from typing import Any
+On elements (`galerkin/generator.py`) the energy norm is the Euclidean one, so ||R|| is the largest
+singular value of a matrix. A is symmetric but for the sign S of the velocity, so R* = S conj(R) S.
+The map x -> S conj(R x) is therefore real and symmetric on pairs (Re x, Im x), and its eigenvalues
+are plus and minus the singular values. One factorisation serves for all of Lanczos's iteration.
+
+The real eigenvalues accumulate at -k / eta, which no elements hold. So ||R|| >= 1 / |i w + k / eta|
+is imposed by hand.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
-from .._support import display
 from .._support.types import Array
 from ..model import inputs
-from ..model.problem import Problem
 from .galerkin import elements
 from .galerkin.generator import Generator
 from .rod import NotCovered, Rod
 
 MAX_SIZE = 600_000  #: basis functions
-_AGREEMENT = 5e-5
 
 
-def resolvent_norm(problem: Problem, frequency: Any, *, transverse: Any = None) -> Array:
-    """||(i w - A)^-1|| in the energy norm, to 1e-4, in an array shaped like the frequencies w.
+class _Level(NamedTuple):
+    """One set of elements. No two have the same edges, so they do not share an error."""
 
-    It peaks beside each weakly damped eigenvalue, and a grid of w misses those peaks. For a
-    membrane it is the largest over the transverse modes, or that of the one given.
-    """
-    rod, frequency = Rod.of(problem), inputs.real_array("frequency", frequency)
-    norms = np.zeros(frequency.size)
-    with display.progress_bar(None if rod.problem.height else frequency.size, "norm", None) as bar:
-        for i in np.argsort(-frequency.ravel()):  # One that is too high is refused first.
-            for part in rod.chosen(transverse, frequency.flat[i]):
-                norms[i] = max(norms[i], norm_at(part, frequency.flat[i]))
-                bar.update()
-    return norms.reshape(frequency.shape)[()]
+    degree: int
+    tolerance: float  #: of `elements.fit`, for each radian along the rod
+    excess: float  #: the frequency that they are fitted to, over the one asked for
+
+
+_LEVELS = (
+    _Level(degree=12, tolerance=1e-7, excess=1.0),
+    _Level(degree=14, tolerance=3e-9, excess=1.15),
+    _Level(degree=17, tolerance=9e-11, excess=1.3),
+    _Level(degree=20, tolerance=2.7e-12, excess=1.45),
+)
+_AGREEMENT = 5e-5  # between two levels: half of the promised error
+#: w ||R|| is the condition number. Beyond this, rounding alone may pass `_AGREEMENT`.
+_WORST_CONDITION = 1e11
+#: The resolvent is formed with 1 / w, so for w = 0 a frequency beside it is used: `_BESIDE_ZERO`
+#: of the lowest one, or less if w ||R|| would pass `_FLAT`. The norm is even, so it is off by w^2.
+_BESIDE_ZERO, _FLAT = 1e-5, 1e-3
+# For ARPACK: its tolerance, the vectors that it keeps, and the restarts after which it has stalled.
+_LANCZOS_TOLERANCE, _LANCZOS_VECTORS, _RESTARTS = 3e-5, 16, 300
 
 
 def norm_at(rod: Rod, frequency: float) -> float:
     """On elements of rising degree, until two agree."""
-    if frequency == 0 and rod.floating and not rod.drags:
-        return np.inf
-    if frequency == 0:  # The norm is even in w, so just beside 0 will do.
-        guess = norm_at(rod, 1e-5 * rod.lowest)
-        return guess if guess * 1e-5 * rod.lowest < 1e-3 else norm_at(rod, 1e-3 / guess)
-    creep, before = 1 / np.hypot(frequency, rod.creep_rate), np.nan
-    for level, degree in enumerate((12, 14, 17, 20)):
-        tolerance = 1e-7 * 0.03**level / (1 + frequency * rod.travel)
-        z = 1j * (frequency * (1 + 0.15 * level) + 2 / rod.travel)
-        if (basis := elements.fit(rod, z, degree, tolerance, MAX_SIZE)) is None:
-            raise inputs.bad(
-                "frequency", frequency, f"it needs more than {MAX_SIZE:,} basis functions; ask "
-                "for a lower one",
-            )  # fmt: skip
+    if frequency == 0:
+        return _norm_at_zero(rod)
+    at_least = float(1 / np.hypot(frequency, rod.creep_rate))
+    before = np.nan
+    for level in _LEVELS:
+        basis = _elements_for(rod, frequency, level)
         try:
-            norm = max(_largest_singular_value(Generator(basis), 1j * frequency), creep)
+            norm = max(_largest_singular_value(Generator(basis), 1j * frequency), at_least)
         except (ArpackError, RuntimeError, np.linalg.LinAlgError):
             continue
-        if abs(norm - before) <= _AGREEMENT * norm and norm * frequency < 1e11:
+        if abs(norm - before) <= _AGREEMENT * norm and norm * frequency < _WORST_CONDITION:
             return norm
         before = norm
     raise NotCovered(
@@ -62,18 +68,43 @@ def norm_at(rod: Rod, frequency: float) -> float:
     )
 
 
+def _norm_at_zero(rod: Rod) -> float:
+    if rod.floating and not rod.drag:
+        return np.inf  # A rigid motion lasts.
+    frequency = _BESIDE_ZERO * rod.lowest
+    norm = norm_at(rod, frequency)
+    return norm if norm * frequency < _FLAT else norm_at(rod, _FLAT / norm)
+
+
+def _elements_for(rod: Rod, frequency: float, level: _Level) -> elements.Elements:
+    """They hold two radians more than the wave needs, so that a low frequency still has some."""
+    z = 1j * (level.excess * frequency + 2 / rod.travel)
+    tolerance = level.tolerance / (1 + frequency * rod.travel)
+    basis = elements.fit(rod, z, level.degree, tolerance, MAX_SIZE)
+    if basis is None:
+        remedy = f"it needs more than {MAX_SIZE:,} basis functions; ask for a lower one"
+        raise inputs.bad("frequency", frequency, remedy)
+    return basis
+
+
 def _largest_singular_value(generator: Generator, z: complex) -> float:
-    """A is symmetric but for the sign of the velocity, so one factorisation gives the adjoint."""
     resolvent, n = generator.resolvent(z), generator.size
-    sign = np.where(np.arange(n) < generator.F.shape[0], 1.0, -1.0)
+    S = np.where(np.arange(n) < generator.strains, 1.0, -1.0)
 
-    def turn(x: Array) -> Array:
-        """Real and symmetric on pairs (Re, Im); its eigenvalues are +- the singular values."""
-        return (
-            sign * resolvent(np.ascontiguousarray(x).ravel().view(complex)).conj() * abs(z)
-        ).view(float)
+    def symmetric_map(pairs: Array) -> Array:
+        """Times |z|, since ARPACK's tolerance is not relative for very small values."""
+        x = np.ascontiguousarray(pairs).ravel().view(complex)
+        image: Array = S * resolvent(x).conj() * abs(z)
+        return image.view(float)
 
-    operator = LinearOperator((2 * n, 2 * n), turn, dtype=float)
-    start = np.random.default_rng(0).standard_normal(2 * n)
-    options = {"tol": 3e-5, "maxiter": 300, "ncv": min(16, 2 * n), "return_eigenvectors": False}
-    return float(eigsh(operator, 1, which="LA", v0=start, **options)[0]) / abs(z)
+    (largest,) = eigsh(
+        LinearOperator((2 * n, 2 * n), symmetric_map, dtype=float),
+        k=1,
+        which="LA",
+        v0=np.random.default_rng(0).standard_normal(2 * n),
+        tol=_LANCZOS_TOLERANCE,
+        ncv=min(_LANCZOS_VECTORS, 2 * n),
+        maxiter=_RESTARTS,
+        return_eigenvectors=False,
+    )
+    return float(largest) / abs(z)

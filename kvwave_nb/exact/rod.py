@@ -1,20 +1,33 @@
-"""A problem's material and data, as the exact tools see them."""
+"""The material between two ends: all that the exact tools know of a problem, but for its data.
+
+A rod may be tied to rest, all along, by springs mu^2 k and a friction mu^2 eta. Then, in the
+symbols of `material.py`, a mode obeys
+
+    phi' = c sigma,    sigma' = m phi,    m = rho z^2 + gamma z + mu^2 / c.
+
+A fixed end has phi = 0. At any other the outward stress is -g z phi, with g = 0 if it is free.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from .._support import display
 from .._support.types import Array
-from ..model import inputs
 from ..model.frozen import frozen
 from ..model.pieces import Pieces, quadrature
 from ..model.problem import COEFFICIENTS, Driven, End, Problem, check_problem, resistance
 from ..model.sampling import along, coefficient_at
+from .material import Material, Side, Slab
 
-MAX_TRANSVERSE = 3000
+#: Rayleigh's bound on a squared frequency needs a fixed end. With none, this share of it is used.
+_IF_FLOATING = 0.01
+#: The least k / rho may lie between the Gauss points, so only this share of theirs is counted on.
+_BETWEEN_POINTS = 0.98
+#: Points at which an extreme value of the material is sought. They find it to about 1e-4.
+_SCAN = 20_000
 
 
 class NotCovered(ValueError):
@@ -41,13 +54,14 @@ def check_rod(problem: Problem) -> None:
         )
 
 
-def variable_coefficient(problem: Problem) -> str:
-    """The first coefficient that is not a number; empty if there is none."""
-    for j, layer in enumerate(problem.layers):
-        for name in COEFFICIENTS:
-            if not isinstance(value := getattr(layer, name), float):
-                return f"{name} of layers[{j}] = {display.text(value)}"
-    return ""
+def variable_coefficients(problem: Problem) -> list[str]:
+    """A description of each coefficient that is not a number."""
+    return [
+        f"{name} of layers[{j}] = {display.text(getattr(layer, name))}"
+        for j, layer in enumerate(problem.layers)
+        for name in COEFFICIENTS
+        if not isinstance(getattr(layer, name), float)
+    ]
 
 
 def resolved(problem: Problem, name: str) -> Pieces:
@@ -61,80 +75,31 @@ def resolved(problem: Problem, name: str) -> Pieces:
     return pieces
 
 
-def initial_data(problem: Problem) -> tuple[Pieces, Pieces]:
-    """u0 and v0, if their energy is finite."""
-    check_rod(problem)
-    u0, v0 = resolved(problem, "u0"), resolved(problem, "v0")
-    at_ends = [(0.0, u0.sides[0, 0]), (problem.length, -u0.sides[-1, 1])]
-    jumps = [
-        jump
-        for jump, end in zip(at_ends, problem.ends, strict=True)
-        if end == "fixed" and abs(jump[1]) > 1e-7 * u0.scale
-    ]
-    for x, size in filter(None, [*jumps[:1], u0.largest_jump()]):
-        raise NotCovered(
-            f"u0 jumps by {size:.3g} at x = {x:g}, so its energy is infinite; make it "
-            "continuous, and zero at a fixed end"
-        )
-    return u0, v0
+class Gauss(NamedTuple):
+    """A rule for integrals along the rod, with one row for each smooth piece."""
 
-
-def drift(problem: Problem) -> tuple[float, float]:
-    """a and b in the rigid motion u = a + b t to which a rod with no fixed end tends."""
-    u0, v0, rho, gamma = (along(problem, name) for name in ("u0", "v0", "density", "friction"))
-    x, weights = quadrature(problem.interfaces, [u0, v0, rho, gamma])
-    g = np.array([resistance(end) for end in problem.ends])
-    mass, drag, momentum = (np.sum(f * weights) for f in (rho(x), gamma(x), rho(x) * v0(x)))
-    if drag + g.sum():
-        held = np.sum(gamma(x) * u0(x) * weights) + g @ [u0.sides[0, 0], u0.sides[-1, 1]]
-        return (momentum + held) / (drag + g.sum()), 0.0
-    return np.sum(rho(x) * u0(x) * weights) / mass, momentum / mass
+    x: Array
+    weights: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Rod:
-    """The material between two ends. A mode exp(z t) phi(x) obeys
-
-    phi' = c stress,   stress' = m phi,   c = 1 / (k + eta z),   m = rho z^2 + gamma z + mu^2 / c.
-    """
+    """The whole of a problem's material, or the part of it between the first and last interface."""
 
     problem: Problem
-    pieces: dict[str, Pieces]  #: of each coefficient
+    pieces: tuple[Pieces, ...]  #: of each coefficient
     interfaces: Array  #: with the two ends
     left: End
     right: End
-    mu: float = 0.0  #: the wavenumber across a membrane
+    mu: float = 0.0
 
     @classmethod
     def of(cls, problem: Problem) -> "Rod":
         """The rod of a problem, or `NotCovered`."""
         check_unforced(problem)
         problem = frozen(problem, data=False)
-        pieces = {name: resolved(problem, name) for name in COEFFICIENTS}
+        pieces = tuple(resolved(problem, name) for name in COEFFICIENTS)
         return cls(problem, pieces, problem.interfaces, *problem.ends)
-
-    def in_mode(self, m: int) -> "Rod":
-        """Transverse mode m of a membrane."""
-        return replace(self, mu=m * np.pi / (self.problem.height or np.inf))
-
-    def chosen(self, transverse: Any, frequency: float) -> list["Rod"]:
-        """Itself; or a membrane's given transverse mode, or all that oscillate by a frequency."""
-        if not self.problem.height:
-            if transverse is not None:
-                raise inputs.bad(
-                    "transverse", transverse, "only a Problem with a height has such modes"
-                )
-            return [self]
-        if transverse is not None:
-            return [self.in_mode(inputs.count("transverse", transverse))]
-        _, _, (k, _, rho, _) = self.nodes
-        count = 2 + int(frequency * self.problem.height / (np.pi * np.sqrt(k / rho).min()))
-        if count > MAX_TRANSVERSE:
-            raise ValueError(
-                f"frequency {frequency:g} reaches more than {MAX_TRANSVERSE:,} transverse modes: "
-                "ask for a lower one, or for one mode with transverse="
-            )
-        return [self.in_mode(m) for m in range(1, count + 1)]
 
     def between(self, start: float, end: float) -> "Rod":
         """A part, fixed wherever it was cut."""
@@ -146,63 +111,125 @@ class Rod:
             right=self.right if end >= x[-1] else "fixed",
         )
 
-    def at(self, x: Array) -> Array:
-        """k, eta, rho and gamma at some points, along a new first axis."""
-        return np.array([coefficient_at(self.problem, name, x) for name in COEFFICIENTS])
+    # The material
 
-    def law(self, material: Array, z: Array | complex) -> tuple[Array, Array]:
-        """c and m, from the coefficients."""
-        k, eta, rho, gamma = material
-        modulus, m = k + eta * z, z * (rho * z + gamma)
-        return 1 / modulus, m + self.mu**2 * modulus if self.mu else m
+    def at(self, x: Array) -> Material[Array]:
+        """At some points."""
+        return Material(*(coefficient_at(self.problem, name, x) for name in COEFFICIENTS))
+
+    def law(self, material: Material[Array], z: Array | complex) -> tuple[Array, Array]:
+        """c and m."""
+        modulus, m = material.modulus(z), material.inertia(z)
+        if self.mu:
+            m = m + self.mu**2 * modulus
+        return 1 / modulus, m
 
     @cached_property
-    def nodes(self) -> tuple[Array, Array, Array]:
-        """Gauss points in rows, one for each smooth piece; their weights; and the coefficients."""
-        x, weights = quadrature(self.interfaces, list(self.pieces.values()))
-        return x, weights, self.at(x)
+    def gauss(self) -> Gauss:
+        return Gauss(*quadrature(self.interfaces, self.pieces))
+
+    @cached_property
+    def material(self) -> Material[Array]:
+        """At the Gauss points."""
+        return self.at(self.gauss.x)
 
     @cached_property
     def cuts(self) -> Array:
-        """The edges of those pieces."""
-        edges = np.concatenate([self.interfaces, *(p.edges for p in self.pieces.values())])
-        return np.unique(edges.clip(*self.interfaces[[0, -1]]))
+        """The edges of the smooth pieces."""
+        edges = np.concatenate([self.interfaces, *(part.edges for part in self.pieces)])
+        return np.unique(edges.clip(self.interfaces[0], self.interfaces[-1]))
+
+    def scanned(self) -> Material[Array]:
+        """At many points in each piece, from just inside one edge to just inside the other."""
+        nudge = 4 * np.spacing(self.cuts[-1])
+        low, high = self.cuts[:-1] + nudge, self.cuts[1:] - nudge
+        return self.at(np.linspace(low, np.maximum(low, high), 2 + _SCAN // len(low)))
+
+    @property
+    def is_stack(self) -> bool:
+        """Whether it is a whole rod of constant layers with mu = 0, which has `slabs`."""
+        whole = np.array_equal(self.interfaces, self.problem.interfaces)
+        return whole and not self.mu and not variable_coefficients(self.problem)
 
     @cached_property
-    def travel(self) -> float:
-        """The time for an undamped wave to cross."""
-        _, weights, (k, _, rho, _) = self.nodes
-        return float(np.sum(np.sqrt(rho / k) * weights))
+    def slabs(self) -> tuple[Slab, ...]:
+        """The layers of a stack."""
+        assert self.is_stack
+        return tuple(
+            Slab(*(getattr(layer, name) for name in (*COEFFICIENTS, "width")))
+            for layer in self.problem.layers
+        )
 
-    @cached_property
-    def lowest(self) -> float:
-        """A frequency below which nothing oscillates, by the Rayleigh quotient."""
-        _, weights, (k, _, rho, _) = self.nodes
-        own = (0.01 if self.floating else 1) / (np.sum(rho * weights) * np.sum(weights / k))
-        return float(np.sqrt(own + self.mu**2 * (k / rho).min() * 0.98))
+    # The ends
+
+    def is_fixed(self, side: Side) -> bool:
+        return (self.left, self.right)[side] == "fixed"
 
     @property
     def dashpots(self) -> tuple[float, float]:
+        """The g of each end."""
         return resistance(self.left), resistance(self.right)
 
     @property
     def floating(self) -> bool:
         """Whether it can move as a whole, with no strain."""
-        return "fixed" not in (self.left, self.right) and not self.mu
+        return not (self.mu or any(map(self.is_fixed, Side)))
+
+    # Totals and scales
+
+    def _integral(self, values: Array) -> float:
+        return float(np.sum(values * self.gauss.weights))
 
     @property
-    def drags(self) -> bool:
-        """Whether it has friction or a dashpot."""
-        return bool(self.nodes[2][3].any() or any(self.dashpots))
+    def length(self) -> float:
+        return float(self.interfaces[-1] - self.interfaces[0])
+
+    @cached_property
+    def mass(self) -> float:
+        return self._integral(self.material.rho)
+
+    @cached_property
+    def compliance(self) -> float:
+        """The stretch under a unit force."""
+        return self._integral(1 / self.material.k)
+
+    @cached_property
+    def drag(self) -> float:
+        """The force of friction and dashpots against a rigid motion of unit speed."""
+        return self._integral(self.material.gamma) + sum(self.dashpots)
+
+    @property
+    def viscous(self) -> bool:
+        """Whether it has viscosity anywhere."""
+        return bool(self.material.eta.any())
 
     @property
     def lossless(self) -> bool:
-        return not (self.drags or self.nodes[2][1].any())
+        return not (self.drag or self.viscous)
+
+    @cached_property
+    def travel(self) -> float:
+        """The time for an undamped wave to cross."""
+        return self._integral(1 / self.material.speed)
+
+    @property
+    def spacing(self) -> float:
+        """The mean gap between the frequencies of the undamped rod."""
+        return np.pi / self.travel
+
+    @cached_property
+    def lowest(self) -> float:
+        """A frequency below which nothing oscillates, by the Rayleigh quotient."""
+        of_strain = 1 / (self.mass * self.compliance)
+        if self.floating:
+            of_strain *= _IF_FLOATING
+        of_springs = _BETWEEN_POINTS * (self.mu * self.material.speed.min()) ** 2
+        return float(np.sqrt(of_strain + of_springs))
 
     @cached_property
     def creep_rate(self) -> float:
         """The least k / eta: the real eigenvalues accumulate from minus this."""
-        slack = 4 * np.spacing(self.cuts[-1])
-        low, high = self.cuts[:-1] + slack, self.cuts[1:] - slack
-        k, eta, _, _ = self.at(np.linspace(low, np.maximum(low, high), 2 + 20_000 // len(low)))
-        return float(1 / (eta / k).max()) if eta.any() else np.inf
+        material = self.scanned()
+        if not material.eta.any():
+            return np.inf
+        return float(1 / (material.eta / material.k).max())

@@ -1,5 +1,6 @@
 """The pictures of the explorer."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,35 +10,39 @@ from .. import plots
 from .._support.types import Array
 from ..analysis.fits import fit_decay
 from ..analysis.trust import Trust, trusted_until
+from ..api.exact import eigenvalues, solution_of
 from ..api.matrices import scheme_eigenvalues
 from ..api.run import Run
-from ..exact.rod import NotCovered
-from ..exact.solution import solution_of
-from ..exact.spectrum import eigenvalues
-from ..exact.transfer.medium import Medium
+from ..exact.rod import NotCovered, Rod
 from ..paper import Setup
 
 FRAMES = 121
 _CROSSINGS = 4  # of the rod, in the space-time picture and the film
 MESH_SPECTRUM = 130  # most cells for which it is drawn: its cost grows with their cube
+#: The energy is sampled evenly, and more densely toward the start for the logarithmic axes.
+_SAMPLES = np.append(np.linspace(0, 1, 1001), np.geomspace(1e-5, 0.1, 200))
+_RADIANS = 400  # along the rod, up to which the spectrum is drawn: more would crowd the panel
+#: The exact energy is drawn at this many times, to about the width of its line.
+_EXACT_TIMES, _EXACT_RTOL = 100, 0.02
 TOO_LARGE = f"The scheme's spectrum is left out: over {MESH_SPECTRUM} cells it is too slow."
 
 
-def draw(setup: Setup, axes: Any) -> tuple[Run, Run]:
+def draw(setup: Setup, axes: Sequence[Axes]) -> tuple[Run, Run]:
     """Draw the material, the waves, the decay and the spectrum. Returns the long and short runs."""
-    times = setup.T * np.append(np.linspace(0, 1, 1001), np.geomspace(1e-5, 0.1, 200))
-    run = setup.solve(samples=times, snapshots=0, progress=False)
-    travel = Medium.of(run.problem).travel
+    run = setup.solve(samples=setup.T * _SAMPLES, snapshots=0, progress=False)
+    travel = Rod.of(run.problem).travel
     opening = setup.but(T=min(setup.T, _CROSSINGS * travel), steps=None)
     waves = opening.solve(samples=2, snapshots=FRAMES, progress=False)
     plots.material(run.problem, axes[0])
     plots.space_time(waves, axes[1])
     if setup.delta:
-        plots.decay(run, axes[2], fit=(fit := fit_decay(run)))
+        fit = fit_decay(run)
+        plots.decay(run, axes[2], fit=fit)
+        energy = f"Energy; best law: {fit.best}"
     else:
         plots.energy(run, axes[2]).set_ylim(0, 1.25 * run.energy[0] or 1)
-    _draw_spectrum(run, min(np.pi / run.dt, 400 / travel), bool(setup.delta), axes[3])
-    energy = f"Energy; best law: {fit.best}" if setup.delta else "Energy, conserved"
+        energy = "Energy, conserved"
+    _draw_spectrum(run, min(np.pi / run.dt, _RADIANS / travel), bool(setup.delta), axes[3])
     titles = ["Material", "The first waves", energy, "Spectrum"]
     for letter, ax, title in zip("abcd", axes, titles, strict=False):
         ax.set_title(f"({letter}) {title}", y=1)  # A given y spares matplotlib a search.
@@ -73,12 +78,13 @@ def _plain_ticks(ax: Axes) -> None:
 
 def find_truth(run: Run) -> tuple[Array, Array, Trust]:
     """The exact energy, or nan where it is not quickly known, and the trusted time."""
-    t = np.geomspace(run.t[1], run.T, 100)
+    t = np.geomspace(run.t[1], run.T, _EXACT_TIMES)
     try:
-        values, errors = solution_of(run.problem).energy(t, 0.02, lambda *_: True)
+        values, errors = solution_of(run.problem).energy(t, _EXACT_RTOL, quick=True)
     except NotCovered:
         values = errors = np.full(len(t), np.nan)
-    return t, np.where((errors <= 0.02) & (values > 0), values, np.nan), trusted_until(run)
+    known = (errors <= _EXACT_RTOL) & (values > 0)
+    return t, np.where(known, values, np.nan), trusted_until(run)
 
 
 def draw_truth(run: Run, t: Array, exact: Array, trust: Trust, ax: Axes) -> None:

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from .. import plots
 from ..analysis.fits import DecayFit
 from ..analysis.trust import Trust
+from ..api.exact import exact_energy
 from ..api.matrices import assemble
 from ..api.run import Run
 from ..exact.rod import NotCovered
-from ..exact.solution import exact_energy
 from ..paper import EARLY, Setup
 from .lettering import caption, panels
 

@@ -89,12 +89,14 @@ class System:
 
     def l2_norm(self, u: Array) -> Array:
         """sqrt(sum of h_i U_i^2), along the last axis."""
-        return np.sqrt(np.square(u) @ self.volume[1:-1])
+        norm: Array = np.sqrt(np.square(u) @ self.volume[1:-1])
+        return norm
 
     def h1_norm(self, u: Array) -> Array:
         """sqrt(U.K.U), along the last axis: the paper's H1 semi-norm, weighted by stiffness."""
         stretch = np.diff(u, prepend=0, append=0)
-        return np.sqrt(np.square(stretch) @ self.stiffness + np.square(u) @ self.springs[1:-1])
+        norm: Array = np.sqrt(stretch**2 @ self.stiffness + np.square(u) @ self.springs[1:-1])
+        return norm
 
     def initial(self, name: Literal["u0", "v0"]) -> Array:
         """The data at every node, walls included: cell means, or on the vertex mesh, values."""

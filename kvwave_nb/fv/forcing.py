@@ -118,7 +118,9 @@ class Forcing:
             gap = min(self.dt, self.T / 2)
             last, before, earlier = self._walls_at(self.T - gap * np.arange(3))
             s = self.dt / gap  # Newton's backward formula, s gaps on
-            return last + s * (last - before) + s * (s + 1) / 2 * (last - 2 * before + earlier)
+            bend = last - 2 * before + earlier
+            walls: Array = last + s * (last - before) + s * (s + 1) / 2 * bend
+            return walls
 
     def _walls_at(self, t: Array) -> Array:
         paths = [end.f if isinstance(end, Driven) else 0.0 for end in self.problem.ends]

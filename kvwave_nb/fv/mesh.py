@@ -85,7 +85,8 @@ class Grid:
     def means(self, name: str) -> Array:
         """The mean of a coefficient over each cell."""
         halves = self.half_means(name)
-        return (halves[::2] + halves[1::2]) / 2
+        means: Array = (halves[::2] + halves[1::2]) / 2
+        return means
 
     def stiffness(self) -> Array:
         """The k of each cell: its mean, or its harmonic mean if k jumps or varies fast inside.

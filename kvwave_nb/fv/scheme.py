@@ -67,11 +67,14 @@ class Scheme:
 
     def load_for(self, u: Array, w_before: Array, w: Array) -> Array:
         """The F under which the step at U takes W- to W."""
-        return _times(self.A, w - w_before) + _times(self.K, u) + _times(self.D, w_before / self.dt)
+        A, D, K = self.A, self.D, self.K
+        F: Array = _times(A, w - w_before) + _times(K, u) + _times(D, w_before / self.dt)
+        return F
 
     def energy(self, u: Array, w: Array) -> Array:
         """E. It is labelled with the time of U, but centred half a step later."""
-        return (form(w, self.inertia, w) + form(u, self.K, u + w)) / 2
+        E: Array = (form(w, self.inertia, w) + form(u, self.K, u + w)) / 2
+        return E
 
     def dissipation(self, w_before: Array, w: Array) -> Array:
         """dt V.D.V: what the damping takes in the step from W- to W."""
@@ -92,7 +95,8 @@ class Scheme:
 
 def form(a: Array, matrix: sparse.sparray, b: Array) -> Array:
     """a.matrix.b, for each row of a and b."""
-    return np.vecdot(a, _times(matrix, b))
+    values: Array = np.vecdot(a, _times(matrix, b))
+    return values
 
 
 def _times(matrix: sparse.sparray, rows: Array) -> Array:

@@ -83,7 +83,8 @@ class MembraneSystem(System):
     def mu2(self) -> Array:
         """The squared wavenumber of each transverse mode."""
         m = np.arange(1, len(self.y) + 1)
-        return np.square(2 / self.column.grid.h[0] * np.sin(m * np.pi / (2 * self.rows)))
+        mu2: Array = np.square(2 / self.column.grid.h[0] * np.sin(m * np.pi / (2 * self.rows)))
+        return mu2
 
     def rod(self, mode: int) -> System:
         """That of one transverse mode, counted from 0."""
@@ -112,7 +113,8 @@ class MembraneSystem(System):
         """Likewise."""
         along = self.column.l2_norm(super().h1_norm(u))
         across = np.sqrt(self.column.h1_norm(np.swapaxes(u, -1, -2)) ** 2 @ self.k[1:-1])
-        return np.hypot(along, across)
+        norm: Array = np.hypot(along, across)
+        return norm
 
     def initial(self, name: DataName) -> Array:
         """The data [row of unknowns, node]."""

@@ -173,22 +173,6 @@ class Slices:
     moving: bool  #: whether it has features that these few slices do not hold
 
 
-def data_parts(problem: Problem, name: str) -> dict[str, list[Pieces]]:
-    """ "u0" or "v0" along x, and on a membrane along y."""
-    if not problem.height:
-        return {"x": [along(problem, name)]}
-    value = getattr(problem, name)
-    return (_sliced if isinstance(value, str | Table) else _sliced.__wrapped__)(
-        name, value, tuple(problem.interfaces), problem.height
-    )
-
-
-@lru_cache(maxsize=8)
-def _sliced(name: str, value: Field, interfaces: tuple, height: float) -> dict[str, list[Pieces]]:
-    box = {"x": np.array(interfaces), "y": np.array([0, height])}
-    return slices(name, value, {"L": interfaces[-1], "H": height}, box).along
-
-
 def slices(name: str, value: Field, constants: Mapping[str, float], box: Box) -> Slices:
     """Slice a field where a grid of its values says that the slices differ most."""
     if isinstance(value, float):

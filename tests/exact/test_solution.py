@@ -8,6 +8,7 @@ import kvwave_nb as kv
 from kvwave_nb import Layer
 from kvwave_nb.exact.galerkin import evolution
 from kvwave_nb.exact.solution import ExactSolution
+from kvwave_nb.exact.transfer.tail import FINE
 
 
 @pytest.mark.parametrize(
@@ -59,12 +60,10 @@ def test_other_data_give_other_powers(u0, v0, power):
 
 def test_the_tail_against_modes_taken_one_by_one():
     """80 modes and the tail must give what 2,560 modes give, even as the front strikes."""
-    solution, t = (
-        ExactSolution.of(rod((9, 1, 4), u0=0, v0="(1 < x < 2) * sin(pi * x)")),
-        np.linspace(12, 13, 21),
-    )
-    short, long = (solution.methods["s"]._rows(level, None, t, False)[..., 0] for level in (0, 5))
-    long = long[0]
+    sums = ExactSolution.of(rod((9, 1, 4), u0=0, v0="(1 < x < 2) * sin(pi * x)")).sums
+    t = np.linspace(12, 13, 21)
+    short = sums.expansion(0).energy(t, sums.tail(0, FINE)).sum(axis=2)
+    (long,) = sums.expansion(5).energy(t).sum(axis=2)
     assert np.abs(short[0] / long - 1).min() > 0.02
     np.testing.assert_allclose(short[1], long, rtol=2e-3)
 
@@ -174,7 +173,7 @@ def test_right_values_for_awkward_data(problem, t, expected):
 
 def test_a_sum_knows_when_it_lacks_part_of_the_data():
     problem = kv.Problem([Layer(1, 1, 1e-3)] * 2, "sin(pi*x/2)+0.01*sin(100*pi*x)")
-    missed = ExactSolution.of(problem).methods["s"]._sum(0).unheld(np.zeros(1))
+    missed = ExactSolution.of(problem).sums.expansion(0).unheld(np.zeros(1))
     assert missed.item() == pytest.approx(np.pi**2 / 2, rel=1e-3)
 
 
@@ -217,8 +216,8 @@ def test_kinks_free_rods_and_matched_dashpots(problem, T):
 def test_metal_and_rubber(layers):
     """The modal sum against Galerkin's method."""
     problem, t = kv.Problem(layers, "1e-4 * sin(pi * x / L)"), np.array([1e-3])
-    attempts = ExactSolution.of(problem).methods["g"].attempts(None, t, t > 0)
-    other = next(value for value, error in attempts if error < 2e-3 * value)
+    estimates = (attempt(t) for attempt in ExactSolution.of(problem).galerkin.energy_attempts())
+    other = next(value for value, error in estimates if error < 2e-3 * value)
     assert kv.exact_energy(problem, t) == pytest.approx(other[0], rel=2e-3)
 
 
@@ -237,8 +236,9 @@ def test_a_matched_dashpot_empties_a_uniform_rod():
 @pytest.mark.parametrize("problem", [rod(), rod((9, 1, 4), 0.3, (1, 1, 0.7), u0=0, v0="x < 1")])
 def test_the_tiles_against_the_tail(problem):
     """Two sums to infinite frequency that share no idea; the tiles must also know their error."""
-    methods, t = ExactSolution.of(problem).methods, np.geomspace(1.1, 1e6, 12)
-    (tail, _), (tiles, error) = (next(methods[key].attempts(None, t, t > 0)) for key in "st")
+    solution, t = ExactSolution.of(problem), np.geomspace(1.1, 1e6, 12)
+    tail, _ = solution.sums.energy_attempts()[0](t)
+    tiles, error = solution.tiles.energy_attempts()[0](t)
     assert (np.abs(tiles - tail)[:, 0] <= error + 1e-4 * tail[:, 0]).all()
     np.testing.assert_allclose(tiles[-4:], tail[-4:], rtol=3e-3)
     assert np.median(error / tail[:, 0]) < 0.01
@@ -253,9 +253,10 @@ def test_elastic_layers_side_by_side_end_in_t2():
 @settings(max_examples=6, phases=[Phase.generate])
 @given(problems(passive_ends, [0]))
 def test_galerkin_against_the_modal_sums(problem):
-    methods, t = ExactSolution.of(problem).methods, np.array([0.1, 1, 4])
-    assume("s" in methods)
-    (a, doubt_a), (b, doubt_b) = (next(methods[key].attempts(None, t, t > 0)) for key in "sg")
+    solution, t = ExactSolution.of(problem), np.array([0.1, 1, 4])
+    assume(solution.sums)
+    a, doubt_a = solution.sums.energy_attempts()[0](t)
+    b, doubt_b = solution.galerkin.energy_attempts()[0](t)
     assert (np.abs(a - b)[:, 0] <= doubt_a + doubt_b + 1e-8).all()
 
 

@@ -149,7 +149,7 @@ def test_random_stacks_against_spectral_elements(problem):
 def test_nothing_lies_further_left(problem):
     found, depth = kv.eigenvalues(problem, 50), search._depth
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(search, "_depth", lambda medium: 30 * depth(medium))
+        patch.setattr(search, "_depth", lambda rod: 30 * depth(rod))
         assert len(kv.eigenvalues(problem, 50)) == len(found)
 
 

@@ -1,30 +1,59 @@
-"""Elements that follow the waves, and shrink toward whatever is not smooth."""
+"""Continuous elements of one degree, with the basis of `exact/basis.py`, and where they lie.
 
-from collections.abc import Sequence
+They are first spread so that each holds the same phase, the integral of |s| = sqrt(|c m|), of a
+wave of the frequency z. Then each one that misses too much of c, of m or of the data is cut, and
+so on until none does. So they shrink geometrically toward whatever is not smooth.
+"""
+
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 from scipy import sparse
 
 from ..._support.types import Array
-from ...model.pieces import Pieces, quadrature
+from ...model.pieces import Pieces, interval_of, quadrature
+from .. import basis
+from ..material import Material
 from ..rod import Rod
 
-RADIANS = 0.55  #: of a wave in one element, per degree
-_SMALLEST = 1e-10  # of the rod
+#: The phase that an element holds for each degree. More would cost digits, and fewer size.
+RADIANS = 0.55
+#: An element is cut for its phase only beyond this, since the first spread is itself approximate.
+_MOST_RADIANS = 1.1 * RADIANS
+#: Gauss points on each piece of an element: enough for a coefficient times two of degree 20.
+_POINTS = 24
+#: Of the rod. A narrower element would lose more by rounding than it could gain.
+_SMALLEST = 1e-10
+#: The share of an element that is cut off toward a singular end. Near 0.2 the fewest are needed.
+_GRADING = 0.2
+
+
+class Motion(NamedTuple):
+    """The data that some elements must hold."""
+
+    strain: Pieces
+    velocity: Pieces
+
+
+class Nodes(NamedTuple):
+    """Gauss points in rows. A row lies within one element, and one piece of every function."""
+
+    x: Array
+    weights: Array
+    element: Array  #: of each row
 
 
 @dataclass(frozen=True, eq=False)
 class Elements:
-    """On each interval: a hat at either end, and the integrals of P_1, ..., P_(degree - 1)."""
+    """The basis functions phi_i are numbered from left to right."""
 
     rod: Rod
     edges: Array
     degree: int
-    data: Sequence[Pieces] = ()  #: the strain and the velocity, where a solution is wanted
+    data: Motion | None = None
 
     @property
     def size(self) -> int:
@@ -32,118 +61,152 @@ class Elements:
         return (len(self.edges) - 1) * self.degree + 1
 
     @cached_property
-    def nodes(self) -> tuple[Array, Array, Array]:
-        """Gauss points in rows that respect the pieces, their weights, and each row's element."""
-        x, weights = quadrature(self.edges, [*self.rod.pieces.values(), *self.data], 24)
-        return x, weights, np.searchsorted(self.edges[1:-1], x[:, 12], side="right")
+    def widths(self) -> Array:
+        return np.diff(self.edges)
+
+    @property
+    def functions(self) -> list[Pieces]:
+        """All that the elements must respect: the coefficients, and any data."""
+        return [*self.rod.pieces, *(self.data or ())]
 
     @cached_property
-    def material(self) -> Array:
-        return self.rod.at(self.nodes[0])
+    def nodes(self) -> Nodes:
+        x, weights = quadrature(self.edges, self.functions, _POINTS)
+        return Nodes(x, weights, interval_of(x[:, _POINTS // 2], self.edges))
 
-    def _legendre(self, x: Array, element: Array) -> Array:
-        return legendre.legvander(
-            2 * (x - self.edges[element]) / np.diff(self.edges)[element] - 1, self.degree
-        )
-
-    def basis(self, x: Array, element: Array) -> tuple[Array, Array]:
-        """The values and slopes, along a new last axis, of the basis of each point's element."""
-        P, n = self._legendre(x, element), np.arange(1, self.degree)
-        bubbles = (P[..., 2:] - P[..., :-2]) / (2 * n + 1)
-        one, s = P[..., :1], P[..., 1:2]
-        values = np.concatenate([(1 - s) / 2, bubbles, (1 + s) / 2], axis=-1)
-        slopes = np.concatenate([-one / 2, P[..., 1:-1], one / 2], axis=-1)
-        return values, slopes * (2 / np.diff(self.edges)[element])[..., None]
+    @cached_property
+    def material(self) -> Material[Array]:
+        """At the nodes."""
+        return self.rod.at(self.nodes.x)
 
     def numbers(self, element: Array) -> Array:
-        """The numbers of those basis functions."""
-        return element[:, None] * self.degree + np.arange(self.degree + 1)
+        """Those of the basis functions of some elements, along a new last axis."""
+        numbers: Array = element[:, None] * self.degree + np.arange(self.degree + 1)
+        return numbers
+
+    def _polynomials(self, x: Array, element: Array) -> Array:
+        return basis.polynomials(x - self.edges[element], self.widths[element], self.degree)
+
+    def phi(self, x: Array, element: Array) -> tuple[Array, Array]:
+        """The values and slopes of those functions at some points, along a new last axis."""
+        P, shapes = self._polynomials(x, element), basis.shapes(self.degree)
+        ds_dx = 2 / self.widths[element]
+        return P @ shapes.values.toarray(), P @ shapes.slopes.toarray() * ds_dx[..., None]
 
     @cached_property
-    def at_nodes(self) -> tuple[Array, Array]:
-        return self.basis(self.nodes[0], self.nodes[2][:, None])
+    def phi_at_nodes(self) -> tuple[Array, Array]:
+        return self.phi(self.nodes.x, self.nodes.element[:, None])
 
-    def gram(self, of_values: Array, of_slopes: Array | float) -> sparse.csr_array:
+    def gram(self, a: Array, b: Array | float) -> sparse.csr_array:
         """The integrals of a phi_i phi_j + b phi_i' phi_j', from a and b at the nodes."""
-        _, weights, element = self.nodes
-        blocks = sum(
-            (basis * (weights * factor)[..., None]).transpose(0, 2, 1) @ basis
-            for basis, factor in zip(self.at_nodes, (of_values, of_slopes), strict=True)
-        )
-        i = self.numbers(element)
+        values, slopes = self.phi_at_nodes
+        weights = self.nodes.weights
+        blocks = (values * (a * weights)[..., None]).mT @ values
+        blocks += (slopes * (b * weights)[..., None]).mT @ slopes
+        i = self.numbers(self.nodes.element)
         rows, columns = np.broadcast_arrays(i[:, :, None], i[:, None, :])
         places = rows.ravel(), columns.ravel()
-        return sparse.csr_array((np.ravel(blocks), places), shape=(self.size,) * 2)
+        return sparse.csr_array((blocks.ravel(), places), shape=(self.size, self.size))
 
-    def load(self, of_values: Array, of_slopes: Array | float) -> Array:
+    def load(self, a: Array, b: Array | float) -> Array:
         """The integrals of a phi_i + b phi_i'."""
-        _, weights, element = self.nodes
-        rows = sum(
-            np.einsum("rq,rqi->ri", weights * factor, basis)
-            for basis, factor in zip(self.at_nodes, (of_values, of_slopes), strict=True)
-        )
-        return np.bincount(self.numbers(element).ravel(), np.ravel(rows), self.size)
+        values, slopes = self.phi_at_nodes
+        weights = self.nodes.weights
+        rows = np.einsum("rq,rqi->ri", a * weights, values)
+        rows += np.einsum("rq,rqi->ri", b * weights, slopes)
+        return np.bincount(self.numbers(self.nodes.element).ravel(), rows.ravel(), self.size)
+
+    def _by_element(self, rows: Array) -> Array:
+        first_rows = np.searchsorted(self.nodes.element, np.arange(len(self.widths)))
+        return np.add.reduceat(rows, first_rows)
+
+    def integrals(self, f: Array) -> Array:
+        """Over each element, from values at the nodes."""
+        return self._by_element((f * self.nodes.weights).sum(axis=1))
 
     def misfit(self, f: Array) -> Array:
         """|f - the nearest polynomial that a slope can be|^2, at the nodes."""
         x, weights, element = self.nodes
-        P = self._legendre(x, element[:, None])[..., :-1]
-        moments = np.add.reduceat(np.einsum("rq,rqn->rn", f * weights, P), self.first_rows)
-        series = moments * (2 * np.arange(self.degree) + 1) / np.diff(self.edges)[:, None]
-        return np.abs(f - np.einsum("rn,rqn->rq", series[element], P)) ** 2
-
-    @property
-    def first_rows(self) -> Array:
-        return np.searchsorted(self.nodes[2], np.arange(len(self.edges) - 1))
+        P = self._polynomials(x, element[:, None])[..., :-1]
+        moments = self._by_element(np.einsum("rq,rqn->rn", f * weights, P))
+        series = moments / np.outer(self.widths, basis.mean_squares(self.degree))
+        misfit: Array = np.abs(f - np.einsum("rn,rqn->rq", series[element], P)) ** 2
+        return misfit
 
 
 def phases(rod: Rod, z: complex) -> Array:
     """The radians, or e-folds, of a wave of frequency z in each smooth piece of a rod."""
-    _, weights, material = rod.nodes
-    c, m = rod.law(material, z)
-    return (np.sqrt(np.abs(c * m)) * weights).sum(axis=1)
+    c, m = rod.law(rod.material, z)
+    radians: Array = (np.sqrt(np.abs(c * m)) * rod.gauss.weights).sum(axis=1)
+    return radians
 
 
 def fit(
-    rod: Rod, z: complex, degree: int, tolerance: float, most: int, data: Sequence[Pieces] = ()
+    rod: Rod, z: complex, degree: int, tolerance: float, most: int, data: Motion | None = None
 ) -> Elements | None:
     """Elements for waves of frequency z; None if that takes more than `most` basis functions.
 
-    None may miss more than `tolerance` of the material's compliance or inertia, or of the data's
-    energy. One that does is cut at a breakpoint, or near its end if the misfit crowds there.
+    None may miss more than the share `tolerance` of c, of m or of the data's energy.
     """
-    total = np.append(0, np.cumsum(phases(rod, z))) / (RADIANS * degree)
-    if total[-1] * degree > most:
+    counts = np.append(0, np.cumsum(phases(rod, z))) / (RADIANS * degree)
+    if counts[-1] * degree > most:
         return None
-    marks = np.interp(rod.interfaces, rod.cuts, total)
-    levels = [np.linspace(a, b, 2 + int(b - a))[1:-1] for a, b in pairwise(marks)]
-    edges = np.union1d(rod.interfaces, np.interp(np.concatenate(levels), total, rod.cuts))
-    breaks = np.sort(
-        np.concatenate([p.breaks for p in (*rod.pieces.values(), *data)] + [edges[:1]])
-    )
-    smallest = _SMALLEST * (edges[-1] - edges[0])
-    while (elements := Elements(rod, edges, degree, data)).size <= most:
-        (x, weights, _), rows, h = elements.nodes, elements.first_rows, np.diff(edges)
-        k, _, rho, gamma = material = elements.material
-        c, m = rod.law(material, z)
-        misfit = np.zeros(x.shape)
-        for f in (c, rho * z + gamma):
-            if (f != f[:, :1]).any() or len(x) > len(h):
-                misfit += elements.misfit(f) / np.abs(f) / np.sum(np.abs(f) * weights)
-        if data:
-            strain, velocity = data[0](x), data[1](x)
-            energy = np.sum((k * strain**2 + rho * velocity**2) * weights) or 1
-            misfit += (k * elements.misfit(strain) + rho * elements.misfit(velocity)) / energy
-        missed, moment, waves = (
-            np.add.reduceat((f * weights).sum(axis=1), rows)
-            for f in (misfit, misfit * x, np.sqrt(np.abs(c * m)))
-        )
-        rough = missed > tolerance
-        if not (cut := (rough | (waves > 1.1 * RADIANS * degree)) & (h > 5 * smallest)).any():
+    elements = Elements(rod, _even_edges(rod, counts), degree, data)
+    while elements.size <= most:
+        cuts = _cuts(elements, z, tolerance)
+        if not len(cuts):
             return elements
-        place = np.where(rough, (moment / np.where(rough, missed, 1) - edges[:-1]) / h, 0.5)
-        new = edges[:-1] + h * np.select([place < 0.2, place > 0.8], [0.2, 0.8], 0.5)
-        first, last = np.searchsorted(breaks, [edges[:-1] + smallest, edges[1:] - smallest])
-        middle = breaks[((first + last) // 2).clip(max=len(breaks) - 1)]
-        edges = np.union1d(edges, np.where(rough & (first < last), middle, new)[cut])
+        elements = Elements(rod, np.union1d(elements.edges, cuts), degree, data)
     return None
+
+
+def _even_edges(rod: Rod, counts: Array) -> Array:
+    """Share each layer out evenly, where `counts` elements are needed up to each of `rod.cuts`."""
+    at_interfaces = np.interp(rod.interfaces, rod.cuts, counts)
+    marks = [np.linspace(a, b, 2 + int(b - a))[1:-1] for a, b in pairwise(at_interfaces)]
+    return np.union1d(rod.interfaces, np.interp(np.concatenate(marks), counts, rod.cuts))
+
+
+def _missed_density(elements: Elements, z: complex) -> Array:
+    """At the nodes. Its integral is the share that is missed of c, m and the data's energy."""
+    x, weights, _ = elements.nodes
+    material = elements.material
+    density = np.zeros(x.shape)
+    for f in (1 / material.modulus(z), material.inertia(z)):
+        constant = len(x) == len(elements.widths) and (f == f[:, :1]).all()
+        if not constant:
+            density += elements.misfit(f) / np.abs(f) / np.sum(np.abs(f) * weights)
+    if elements.data:
+        strain, velocity = elements.data.strain(x), elements.data.velocity(x)
+        whole = np.sum((material.k * strain**2 + material.rho * velocity**2) * weights)
+        missed = material.k * elements.misfit(strain) + material.rho * elements.misfit(velocity)
+        density += missed / (whole or 1)
+    return density
+
+
+def _cuts(elements: Elements, z: complex, tolerance: float) -> Array:
+    """Where to cut the elements that miss too much, or that hold too much phase.
+
+    One that misses too much is cut at its middle breakpoint, if it holds any; or else near one end,
+    if the misfit crowds there. Any other is cut in half.
+    """
+    low, high, widths = elements.edges[:-1], elements.edges[1:], elements.widths
+    smallest = _SMALLEST * elements.rod.length
+    density = _missed_density(elements, z)
+    missed = elements.integrals(density)
+    rough = missed > tolerance
+    c, m = elements.rod.law(elements.material, z)
+    long = elements.integrals(np.sqrt(np.abs(c * m))) > _MOST_RADIANS * elements.degree
+
+    cuts = low + widths / 2
+    centroid = elements.integrals(density * elements.nodes.x) / np.where(rough, missed, 1)
+    near_low, near_high = low + _GRADING * widths, high - _GRADING * widths
+    cuts = np.where(rough & (centroid < near_low), near_low, cuts)
+    cuts = np.where(rough & (centroid > near_high), near_high, cuts)
+
+    breaks = np.sort(np.concatenate([part.breaks for part in elements.functions]))
+    first, last = np.searchsorted(breaks, [low + smallest, high - smallest])
+    broken = rough & (first < last)
+    cuts[broken] = breaks[(first[broken] + last[broken]) // 2]
+    chosen: Array = cuts[(rough | long) & (_GRADING * widths > smallest)]
+    return chosen

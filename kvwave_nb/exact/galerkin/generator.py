@@ -1,6 +1,9 @@
 """M u'' + D u' + K u = 0 on some elements, as x' = A x.
 
-With K = F'F and M = C'C the state is x = (F u, C u'), so that the energy is |x|^2 / 2.
+With Cholesky's factors K = F'F and M = C'C, the state is x = (F u, C u'), so that the energy is
+|x|^2 / 2. A itself is dense, but its resolvent takes one sparse solve. If x = (x1, x2), then
+
+    (z - A)^-1 x = ((x1 + F v) / z, C v),    where    (K + z D + z^2 M) v = z C' x2 - F' x1.
 """
 
 from collections.abc import Callable
@@ -10,53 +13,64 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from ..._support.types import Array
+from ..material import Side
 from .elements import Elements
 
 
 class Generator:
-    """The matrices of some elements, without the basis function of a fixed end."""
+    """The matrices of some elements, on the basis functions that are `free`: not at a fixed end."""
 
     def __init__(self, elements: Elements) -> None:
-        self.elements, rod = elements, elements.rod
-        k, eta, rho, gamma = elements.material
-        ends = np.zeros(elements.size)
-        ends[[0, -1]] = rod.dashpots
-        self.free = free = slice(int(rod.left == "fixed"), elements.size - (rod.right == "fixed"))
-        self.M = elements.gram(rho, 0.0)[free, free]
-        self.D = (elements.gram(gamma + rod.mu**2 * eta, eta) + sparse.diags_array(ends))[
-            free, free
-        ]
-        self.K = elements.gram(rod.mu**2 * k, k)[free, free]
-        self.C, self.F = self._root(self.M, False), self._root(self.K, rod.floating)
-        self.size = self.F.shape[0] + self.C.shape[0]
+        rod, material = elements.rod, elements.material
+        self.elements = elements
+        first = 1 if rod.is_fixed(Side.LEFT) else 0
+        end = elements.size - 1 if rod.is_fixed(Side.RIGHT) else elements.size
+        self.free = slice(first, end)
 
-    def _root(self, matrix: sparse.csr_array, singular: bool) -> sparse.csr_array:
-        """Cholesky's factor. That of a rod which can move as a whole has one row fewer."""
-        offsets = np.arange(min(self.elements.degree, matrix.shape[0] - 1), -1, -1)
-        bands = np.array([np.pad(matrix.diagonal(i), (i, 0)) for i in offsets])
-        bands[-1, -1] *= 1 + singular
-        root = sparse.dia_array((linalg.cholesky_banded(bands), offsets), shape=matrix.shape)
-        return root.tocsr()[: matrix.shape[0] - singular]
+        dashpots = np.zeros(elements.size)
+        dashpots[[0, -1]] = rod.dashpots
+        M = elements.gram(material.rho, 0.0)
+        D = elements.gram(material.gamma + rod.mu**2 * material.eta, material.eta)
+        D += sparse.diags_array(dashpots)
+        K = elements.gram(rod.mu**2 * material.k, material.k)
+        self.M, self.D, self.K = (matrix[self.free, self.free] for matrix in (M, D, K))
+
+        self.C = _cholesky(self.M, elements.degree, singular=False)
+        self.F = _cholesky(self.K, elements.degree, singular=rod.floating)
+        self.strains: int = self.F.shape[0]  #: the length of x1
+        self.size: int = self.strains + self.C.shape[0]
 
     def resolvent(self, z: complex) -> Callable[[Array], Array]:
-        """x -> (z - A)^-1 x, for a vector or for columns, by one sparse factorisation."""
-        pencil = self.K + z * self.D + z * z * self.M
-        scale = sparse.diags_array(
-            (self.K.diagonal() + abs(z) * self.D.diagonal() + abs(z) ** 2 * self.M.diagonal())
-            ** -0.5
-        )
-        factors = splu((scale @ pencil @ scale).tocsc(), permc_spec="NATURAL")
+        """x -> (z - A)^-1 x, for a vector or for columns."""
+        M, D, K = self.M, self.D, self.K
+        # The elements may differ in width by ten orders, so the rows are brought to one size.
+        sizes = K.diagonal() + abs(z) * D.diagonal() + abs(z) ** 2 * M.diagonal()
+        scale = sparse.diags_array(sizes**-0.5)
+        pencil = scale @ (K + z * D + z * z * M) @ scale
+        factors = splu(pencil.tocsc(), permc_spec="NATURAL")  # It is banded already.
         F, C = (self.F @ scale).tocsr(), (self.C @ scale).tocsr()
-        Ft, Ct, n = F.T, C.T, F.shape[0]
+        F_transposed, C_transposed = F.T, C.T
 
         def apply(x: Array) -> Array:
-            v = factors.solve(z * (Ct @ x[n:]) - Ft @ x[:n])
-            return np.concatenate([(x[:n] + F @ v) / z, C @ v])
+            x1, x2 = x[: self.strains], x[self.strains :]
+            v = factors.solve(z * (C_transposed @ x2) - F_transposed @ x1)
+            return np.concatenate([(x1 + F @ v) / z, C @ v])
 
         return apply
 
     def slow_eigenvalues(self) -> Array:
-        """All of them, from the dense resolvent at a point where it is bounded."""
+        """All of A's. They come from its resolvent, which keeps the small ones accurate."""
         z = self.elements.rod.lowest
-        inverse = np.linalg.eigvals(self.resolvent(z)(np.eye(self.size))).astype(complex)
-        return z - 1 / inverse[inverse != 0]
+        inverses = np.linalg.eigvals(self.resolvent(z)(np.eye(self.size))).astype(complex)
+        values: Array = z - 1 / inverses[inverses != 0]
+        return values
+
+
+def _cholesky(matrix: sparse.csr_array, bandwidth: int, singular: bool) -> sparse.csr_array:
+    """The upper factor. If the matrix is `singular`, its last row would be zero and is left out."""
+    offsets = np.arange(min(bandwidth, matrix.shape[0] - 1), -1, -1)
+    bands = np.array([np.pad(matrix.diagonal(i), (i, 0)) for i in offsets])
+    if singular:
+        bands[-1, -1] *= 2  # This changes only that row, and lets the factorisation finish.
+    root = sparse.dia_array((linalg.cholesky_banded(bands), offsets), shape=matrix.shape).tocsr()
+    return root[:-1] if singular else root

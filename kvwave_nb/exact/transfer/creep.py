@@ -1,36 +1,62 @@
 """The modes on and near the negative real axis, summed at once by a contour integral.
 
 Infinitely many real eigenvalues accumulate at -k / eta, and their series converges slowly. Instead
-the Laplace transform of the solution is integrated along a hyperbola around them, by the
-trapezoidal rule. The transform is smooth in each layer, and is found as a Legendre series.
+the Laplace transform V(z) of u_t is integrated along a hyperbola around them,
+
+    u_t = (1 / 2 pi i) * the integral of V exp(z t) dz,    z = centre + radius sin(i v - pi / 4),
+
+by the trapezoidal rule in v. V is smooth in each layer. On the basis of `exact/basis.py`, with one
+element for each, it solves (z M + D + K / z) V = M v0 - K u0 / z. That of u is (V + u0) / z.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..._support.types import Array
-from .data import Data, to_legendre
-from .medium import Medium
-from .quadrature import decays, real_product
+from .. import basis
+from ..material import Side
+from ..rod import Rod
+from .data import Data, padded
+from .quadrature import Quantity, in_time, real_product
 
 _ANGLE = np.pi / 4
+#: The contour's centre and radius, against the least rate that a real eigenvalue can have. So it
+#: passes just to the right of them all, and its terms decay nearly as fast as they do.
+_CENTRE, _RADIUS = -0.9, 0.1
+#: Of the travel time. A shorter relaxation would push the contour beyond what its series resolve.
+_LEAST_RELAXATION = 1e-4
+#: Of the shortest time scale: `earliest`. Each factor of ten costs the contour 15 more nodes.
+_EARLIEST = 1e-8
+#: The contour ends where radius exp(v) times that time reaches this. Then exp(z t) is under e^-40.
+_REACH = 120
+
+
+class Resolution(NamedTuple):
+    """Of a creep."""
+
+    degree: int  #: in each layer, beyond that of the data
+    step: float  #: in v
+
+
+#: Successive sums take turns with these, to have no error in common. Either gives about 13 digits.
+RESOLUTIONS = (Resolution(degree=96, step=0.16), Resolution(degree=128, step=0.15))
 
 
 @dataclass(frozen=True, eq=False)
 class Creep:
-    """The contour centre + radius * sin(i v - pi / 4), sampled every `step` in v."""
+    """The transforms at the nodes z of the upper half of the contour."""
 
+    rod: Rod
     centre: float
     radius: float
     step: float
     z: Array
-    #: Per layer: [displacement, velocity or strain; node; Legendre coefficient], with weights.
-    series: list[Array]
-    widths: list[float]
+    #: For each layer, [node, Legendre coefficient], times the weight of the node.
+    series: dict[Quantity, list[Array]]
 
     def share(self, z: Array) -> Array:
         """The part of the mode at z that the rule leaves out: 0 well inside, 1 well outside.
@@ -38,96 +64,124 @@ class Creep:
         The trapezoidal rule's error at a pole is known exactly, so a pole may lie on the contour.
         """
         outside = np.arcsin((z - self.centre) / self.radius) + _ANGLE
-        return 1 / (1 + np.exp(-2 * np.pi * outside / self.step))
+        share: Array = 1 / (1 + np.exp(-2 * np.pi * outside / self.step))
+        return share
 
-    def fields(self, j: int, kinds: list[int], x: Array, t: Array) -> Array:
-        """Displacement (0), velocity (1) or strain (2) in layer j: [kind, time, point]."""
-        now, series = decays(-self.z, t, -700).T, self.series[j]
-        basis = legendre.legvander(2 * x / self.widths[j] - 1, series.shape[2] - 1)
-        return np.array([real_product(now, series[kind]) for kind in kinds]) @ basis.T
+    def fields(self, j: int, quantities: list[Quantity], x: Array, t: Array) -> Array:
+        """[quantity, time, point], at the depths x into layer j."""
+        now = in_time(self.z, t)
+        series = np.array([real_product(now, self.series[quantity][j]) for quantity in quantities])
+        values: Array = (
+            series @ basis.polynomials(x, self.rod.slabs[j].width, series.shape[2] - 1).T
+        )
+        return values
 
 
-def earliest(medium: Medium) -> float:
+def earliest(rod: Rod) -> float:
     """The first time at which the contour is good. By then next to nothing has happened."""
-    times = [medium.travel]
-    for slab in medium.slabs:
-        times += [slab.rho * slab.width**2 / slab.eta] if slab.eta else []
-        times += [slab.rho / slab.gamma] if slab.gamma else []
-    return 1e-8 * min(times)
+    times = [rod.travel]
+    for slab in rod.slabs:
+        if slab.eta:
+            times.append(slab.rho * slab.width**2 / slab.eta)
+        if slab.gamma:
+            times.append(slab.rho / slab.gamma)
+    return _EARLIEST * min(times)
 
 
-def find_creep(medium: Medium, data: Data, degree: int, step: float) -> Creep:
-    """Along the contour, solve (z M + D + K / z) V = M v0 - K u0 / z for the transform of u_t."""
-    slabs = medium.slabs
-    # No real eigenvalue lies to the right of -slowest, by the Rayleigh quotient.
-    relaxation = max(slab.eta / slab.k for slab in slabs) + medium.drag * medium.compliance
-    if medium.floating and medium.drag:  # the time in which a rigid motion stops
-        relaxation += 2 * medium.mass / medium.drag
-    slowest = 1 / max(relaxation, 1e-4 * medium.travel)
-    centre, radius = -0.9 * slowest, 0.1 * slowest
-    v = np.arange(step / 2, np.log(120 / (earliest(medium) * radius)), step)
+def _slowest_rate(rod: Rod) -> float:
+    """No real eigenvalue lies to the right of minus this, by the Rayleigh quotient."""
+    relaxation = max(slab.eta / slab.k for slab in rod.slabs) + rod.drag * rod.compliance
+    if rod.floating and rod.drag:
+        relaxation += 2 * rod.mass / rod.drag  # the time in which a rigid motion stops
+    return 1 / max(relaxation, _LEAST_RELAXATION * rod.travel)
+
+
+def find_creep(rod: Rod, data: Data, resolution: Resolution) -> Creep:
+    """Solve for the transforms along the contour."""
+    step, slowest = resolution.step, _slowest_rate(rod)
+    centre, radius = _CENTRE * slowest, _RADIUS * slowest
+    v = np.arange(step / 2, np.log(_REACH / (earliest(rod) * radius)), step)
     z = centre + radius * np.sin(1j * v - _ANGLE)
     weights = step * radius * np.cos(1j * v - _ANGLE) / (2 * np.pi)
 
-    sizes = [degree + data.degree(j) for j in range(len(slabs))]
-    value, slope = _basis([slab.width for slab in slabs], sizes)
-    free = np.ones(value.shape[1], dtype=bool)
-    free[[0, -1]] = medium.left != "fixed", medium.right != "fixed"
-    value, slope = value[:, free], slope[:, free]
+    sizes = [resolution.degree + data.degree(j) for j in range(len(rod.slabs))]
+    transforms = _transforms(rod, data, sizes, z)
+    series = {
+        quantity: np.split(transform * weights[:, None], np.cumsum(sizes)[:-1], axis=1)
+        for quantity, transform in transforms.items()
+    }
+    return Creep(rod, centre, radius, step, z, series)
 
-    def gram(name: str) -> sparse.dia_array:
-        """Integration of a coefficient times a product of Legendre series."""
-        norms = [
-            getattr(s, name) * s.width / (2 * np.arange(n) + 1)
-            for s, n in zip(slabs, sizes, strict=True)
-        ]
+
+def _transforms(rod: Rod, data: Data, sizes: list[int], z: Array) -> dict[Quantity, Array]:
+    """[node, coefficient], with `sizes` Legendre coefficients for each layer in turn."""
+
+    def in_all_layers(series: list[np.polynomial.Legendre]) -> Array:
+        return np.concatenate([padded(part, n) for part, n in zip(series, sizes, strict=True)])
+
+    def integral_with(name: str) -> sparse.dia_array:
+        """Between two series, it integrates their product with a coefficient of the material."""
+        parts = zip(rod.slabs, sizes, strict=True)
+        norms = [getattr(slab, name) * slab.width * basis.mean_squares(n) for slab, n in parts]
         return sparse.diags_array(np.concatenate(norms))
 
-    u0, du0, v0 = (
-        np.concatenate([to_legendre(p, n) for p, n in zip(parts, sizes, strict=True)])
-        for parts in (data.u, [u.deriv() for u in data.u], data.v)
+    u0, v0 = in_all_layers(data.u), in_all_layers(data.v)
+    strain0 = in_all_layers([u.deriv() for u in data.u])
+    k, eta, rho, gamma = map(integral_with, ("k", "eta", "rho", "gamma"))
+
+    values, slopes = _continuous_basis(rod, sizes)
+    dashpots, free = np.zeros(values.shape[1]), np.ones(values.shape[1], dtype=bool)
+    for side in Side:
+        dashpots[side.last] = rod.dashpots[side]
+        free[side.last] = not rod.is_fixed(side)
+    values, slopes = values[:, free], slopes[:, free]
+    M = values.T @ rho @ values
+    D = slopes.T @ eta @ slopes + values.T @ gamma @ values + sparse.diags_array(dashpots[free])
+    K = slopes.T @ k @ slopes
+    loads = values.T @ (rho @ v0) - np.outer(1 / z, slopes.T @ (k @ strain0))
+
+    V = _solve_at(z, M, D, K, loads)
+    velocity = V @ values.T
+    return {
+        Quantity.DISPLACEMENT: (velocity + u0) / z[:, None],
+        Quantity.VELOCITY: velocity,
+        Quantity.STRAIN: (V @ slopes.T + strain0) / z[:, None],
+    }
+
+
+def _continuous_basis(rod: Rod, sizes: list[int]) -> tuple[sparse.csc_array, sparse.csc_array]:
+    """The coefficients (rows) of the basis functions (columns), and of their slopes."""
+    shapes = [basis.shapes(size - 1) for size in sizes]
+    values = sparse.block_diag([shape.values for shape in shapes])
+    slopes = sparse.block_diag(
+        [shape.slopes * (2 / slab.width) for shape, slab in zip(shapes, rod.slabs, strict=True)]
     )
-    ends = np.zeros(len(free))
-    ends[[0, -1]] = medium.dashpots
-    M, K = value.T @ gram("rho") @ value, slope.T @ gram("k") @ slope
-    D = (
-        slope.T @ gram("eta") @ slope
-        + value.T @ gram("gamma") @ value
-        + sparse.diags_array(ends[free])
-    )
-    momentum, force = value.T @ (gram("rho") @ v0), slope.T @ (gram("k") @ du0)
-    order = reverse_cuthill_mckee(sparse.csr_matrix(abs(M) + abs(K)))  # Then they are banded.
+    # The right hat of each layer and the left hat of the next are one function.
+    own = np.arange(sum(sizes))
+    shared = own - np.repeat(np.arange(len(sizes)), sizes)
+    glue = sparse.csc_array((np.ones(len(own)), (own, shared)))
+    return sparse.csc_array(values @ glue), sparse.csc_array(slopes @ glue)
+
+
+def _solve_at(
+    z: Array, M: sparse.sparray, D: sparse.sparray, K: sparse.sparray, loads: Array
+) -> Array:
+    """(z M + D + K / z) V = load, for each z and row of the loads. Renumbered, they are banded."""
+    order = reverse_cuthill_mckee(sparse.csr_matrix(abs(M) + abs(K)))
     M, D, K = (matrix.tocsr()[order][:, order] for matrix in (M, D, K))
-    reach = int(np.abs(np.subtract(*M.nonzero())).max())
-    M, D, K = (
-        np.array(
-            [np.pad(A.diagonal(i), (max(i, 0), max(-i, 0))) for i in range(reach, -reach - 1, -1)]
+    rows, columns = M.nonzero()
+    reach = int(np.abs(rows - columns).max())
+    M_bands, D_bands, K_bands = (_bands(matrix, reach) for matrix in (M, D, K))
+    V = np.empty(loads.shape, dtype=complex)
+    for i, zi in enumerate(z):
+        bands = zi * M_bands + D_bands + K_bands / zi
+        V[i, order] = linalg.solve_banded(
+            (reach, reach), bands, loads[i, order], check_finite=False
         )
-        for A in (M, D, K)
-    )
-    V = np.empty((len(z), len(order)), dtype=complex)
-    for row, zi in zip(V, z, strict=True):
-        bands, load = zi * M + D + K / zi, (momentum - force / zi)[order]
-        row[order] = linalg.solve_banded((reach, reach), bands, load, check_finite=False)
-    velocity = V @ value.T
-    fields = np.array([(velocity + u0) / z[:, None], velocity, (V @ slope.T + du0) / z[:, None]])
-    series = np.split(fields * weights[:, None], np.cumsum(sizes)[:-1], axis=2)
-    return Creep(centre, radius, step, z, series, [slab.width for slab in slabs])
+    return V
 
 
-def _basis(widths: list[float], sizes: list[int]) -> tuple[sparse.csc_array, sparse.csc_array]:
-    """The Legendre coefficients of a continuous basis, and of its derivatives.
-
-    Each layer has a hat at each side, shared with its neighbour, and integrals of P_1, P_2, ...
-    """
-    value, slope = np.zeros((2, sum(sizes), sum(sizes) - len(sizes) + 1))
-    row = column = 0
-    for width, size in zip(widths, sizes, strict=True):
-        hats, n = [column, column + size - 1], np.arange(1, size - 1)
-        value[row, hats], value[row + 1, hats] = 0.5, [-0.5, 0.5]
-        slope[row, hats] = -1 / width, 1 / width
-        value[row + n + 1, column + n] = 1 / (2 * n + 1)
-        value[row + n - 1, column + n] = -1 / (2 * n + 1)
-        slope[row + n, column + n] = 2 / width
-        row, column = row + size, column + size - 1
-    return sparse.csc_array(value), sparse.csc_array(slope)
+def _bands(matrix: sparse.sparray, reach: int) -> Array:
+    """As LAPACK stores them."""
+    offsets = range(reach, -reach - 1, -1)
+    return np.array([np.pad(matrix.diagonal(i), (max(i, 0), max(-i, 0))) for i in offsets])

@@ -1,6 +1,12 @@
-"""One modal sum: the creep, the modes below a cut-off, and the tail above it."""
+"""One modal sum: the creep, the modes below a cut-off, and the tail above it.
 
-from collections.abc import Sequence
+    u = creep + 2 Re (the sum of phi_m(x) exp(z_m t)) + tail,
+    E = the integral of (rho u_t^2 + k u_x^2) / 2, by Gauss's rule, so all cross terms are kept.
+
+A mode near the creep's contour is partly in the creep already, and is weighted by the rest.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
@@ -8,142 +14,182 @@ from itertools import groupby
 import numpy as np
 
 from ..._support.types import Array
+from ...model.pieces import interval_of
+from ..rod import Rod
 from .creep import Creep, earliest
 from .data import Data
-from .medium import Medium
 from .modes import Modes, find_modes
-from .quadrature import Panels, decays, real_product
+from .quadrature import FAINT_IN_TIME, Panels, Quantity, decays, in_time, real_product
 from .search import STEEP, spectrum
-from .tail import Cavity, cavities
+from .tail import Cavity, Rays, cavities
 
-Tails = Sequence[list[Cavity]]
-_BLOCK = 1024  # points evaluated at once
+_POINTS_AT_ONCE = 1024  # More would leave the processor's cache.
+_NO_SHARE = 1e-13  # A mode of which the creep leaves out less than this is not taken again.
+_GAP_FROM = 0.9  # of the frequency: the cut-off is sought between this and the whole
+#: The smallest panel, as a share of half a layer. A viscous one has skins as thin as the tail's
+#: highest modes that matter. In an elastic one only the creep has any, and they are far thicker.
+_SKIN, _ELASTIC_SKIN = 1e-10, 1e-3
+#: Beside a damper the damping falls with frequency. Waves that the sum lacks are taken to be damped
+#: this many times less than its top ones, which allows them 100 times the frequency.
+UNHELD_LASTS = 10
+_FEWEST_MODES = 4  # of each elastic stretch, below the cut-off, to say anything of those above it
+_OCTAVES = np.arange(1, 80)  # above the cut-off; the last holds less than rounding
+
+
+def modes_outside(creep: Creep, data: Data, z: Array, window: Array | float = 1.0) -> Modes:
+    """What a creep leaves out of the modes at z, each times its `window`."""
+    share = creep.share(z)
+    taken = np.abs(share) > _NO_SHARE
+    return find_modes(creep.rod, data, z[taken], (share * window)[taken])
 
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """Each quantity comes as rows: without a tail, and then with each of the `tails` given."""
+    """A result has one row without the tail and, if a tail is given, a second row with it."""
 
-    medium: Medium
+    rod: Rod
     data: Data
     creep: Creep
     modes: Modes
     cutoff: float
 
     @classmethod
-    def up_to(cls, medium: Medium, data: Data, creep: Creep, frequency: float) -> "Expansion":
+    def up_to(cls, rod: Rod, data: Data, creep: Creep, frequency: float) -> "Expansion":
         """Cut off in the widest gap of the spectrum just below a frequency."""
-        z = spectrum(medium, frequency, slope=STEEP)
-        marks = np.concatenate([[0.9 * frequency], z.imag[z.imag > 0.9 * frequency], [frequency]])
-        cutoff = float(marks[np.diff(marks).argmax() :][:2].mean())
-        z = z[(z.imag < cutoff) & (np.abs(creep.share(z)) > 1e-13)]
-        modes = find_modes(medium, data, z, creep.share(z))
-        return cls(medium, data, creep, modes, cutoff)
+        z = spectrum(rod, 0, frequency, slope=STEEP)
+        low = _GAP_FROM * frequency
+        marks = np.concatenate([[low], z.imag[z.imag > low], [frequency]])
+        widest = np.diff(marks).argmax()
+        cutoff = float(marks[widest] + marks[widest + 1]) / 2
+        return cls(rod, data, creep, modes_outside(creep, data, z[z.imag < cutoff]), cutoff)
 
-    def tail(self, doubting: bool) -> list[Cavity]:
-        """The high modes of each cavity; empty if the medium has others too."""
-        if doubting not in self._tails:
-            parts = (self.medium, self.data, self.modes)
-            layers = cavities(self.medium) or []
-            self._tails[doubting] = [Cavity(*parts, j, self.cutoff, doubting) for j in layers]
-        return self._tails[doubting]
+    def tail(self, rays: Rays) -> list[Cavity]:
+        """The high modes of each cavity; empty if the rod has others too."""
+        return [
+            Cavity(self.rod, j, self.data, self.modes, self.cutoff, rays)
+            for j in cavities(self.rod)
+        ]
 
-    @cached_property
-    def _tails(self) -> dict[bool, list[Cavity]]:
-        return {}
+    def _fields(
+        self, j: int, quantities: list[Quantity], depths: Array, t: Array, tail: Sequence[Cavity]
+    ) -> Array:
+        """[row, quantity, time, point] in layer j, at the `depths` [side, point] from its sides.
 
-    @cached_property
-    def rules(self) -> list[Panels]:
-        """For half of each layer, to be used from each side. Viscous layers have thin skins."""
-        rules = []
-        for j, slab in enumerate(self.medium.slabs):
-            waves = np.abs(self.modes.s[j]).max(initial=0) + 4 * self.data.degree(j) / slab.width
-            rules.append(Panels.graded(slab.width / 2, waves, 1e-10 if slab.eta else 1e-3))
-        return rules
-
-    def _fields(self, j: int, kinds: list[int], depths: Array, t: Array, tails: Tails) -> Array:
-        """Displacement (0), velocity (1) or strain (2) in layer j: [row, kind, time, point].
-
-        `depths` are the distances from its two sides. A cavity's own tail is left to the caller.
+        Inside a cavity, its own tail is left to the caller.
         """
-        z, s, shapes = self.modes.z, self.modes.s[j], self.modes.shapes[j]
-        alive = z.real * t.min() > -750
-        z, s, shapes = z[alive], s[alive], shapes[:, alive]
-        a, b = (shape[:, None] * decays(s, x) for shape, x in zip(shapes, depths, strict=True))
-        now, low = decays(-z, t, -700).T, self.creep.fields(j, kinds, depths[0], t)
-        for field, kind in zip(low, kinds, strict=True):
-            field += real_product(now * (1, z, s)[kind], b - a if kind == 2 else a + b)
-        rows = np.array([low] * (1 + len(tails)))
-        for row, tail in zip(rows[1:], tails, strict=True):
-            for cavity in tail:
-                for side in (side for side, k in cavity.beside.items() if k == j):
-                    row += cavity.skin(side, kinds, depths[1 - side], t)
+        alive = self.modes.z.real * t.min() > FAINT_IN_TIME
+        z, s, (a, b) = self.modes.z[alive], self.modes.s[j, alive], self.modes.shapes[j][:, alive]
+        from_left, from_right = a[:, None] * decays(s, depths[0]), b[:, None] * decays(s, depths[1])
+        now = in_time(z, t)
+        low = self.creep.fields(j, quantities, depths[0], t)
+        for field, quantity in zip(low, quantities, strict=True):
+            if quantity is Quantity.DISPLACEMENT:
+                field += real_product(now, from_left + from_right)
+            elif quantity is Quantity.VELOCITY:
+                field += real_product(now * z, from_left + from_right)
+            else:
+                field += real_product(now * s, from_right - from_left)
+        if not tail:
+            return low[None]
+        rows = np.array([low, low])
+        for cavity in tail:
+            for side, neighbour in cavity.beside.items():
+                if neighbour == j:
+                    rows[1] += cavity.skin(side, quantities, depths[side.opposite], t)
         return rows
 
-    def energy(self, t: Array, tails: Tails = ()) -> Array:
-        """[row, time, layer]"""
-        total = np.zeros((1 + len(tails), len(t), len(self.medium.slabs)))
-        for j, (slab, rule) in enumerate(zip(self.medium.slabs, self.rules, strict=True)):
-            near, far = rule.x, slab.width - rule.x
-            depths, weights = np.block([[near, far], [far, near]]), np.tile(rule.weights, 2)
-            for i in range(0, len(weights), _BLOCK):
-                fields = self._fields(j, [1, 2], depths[:, i : i + _BLOCK], t, tails)
-                total[..., j] += [slab.rho / 2, slab.k / 2] @ (fields**2 @ weights[i : i + _BLOCK])
-        for row, tail in zip(total[1:], tails, strict=True):
-            for cavity in tail:
-                row[:, cavity.j] += cavity.energy(t)
-        return total
+    @cached_property
+    def _rules(self) -> list[tuple[Array, Array]]:
+        """For each layer, the depths [side, point] and the weights. Each half is graded outward."""
+        rules = []
+        for j, slab in enumerate(self.rod.slabs):
+            waves = np.abs(self.modes.s[j]).max(initial=0) + 4 * self.data.degree(j) / slab.width
+            half = Panels.graded(slab.width / 2, waves, _SKIN if slab.eta else _ELASTIC_SKIN)
+            near, far = half.x, slab.width - half.x
+            rules.append((np.block([[near, far], [far, near]]), np.tile(half.weights, 2)))
+        return rules
 
-    def displacement(self, layer: Array, x: Array, t: Array, tails: Tails) -> Array:
-        """[row, time, point], at a distance x into the given layer."""
-        u = np.zeros((1 + len(tails), len(t), len(x)))
-        for j, slab in enumerate(self.medium.slabs):
-            points = np.flatnonzero(layer == j)
-            for i in (points[k : k + _BLOCK] for k in range(0, len(points), _BLOCK)):
-                u[:, :, i] = self._fields(j, [0], np.array([x[i], slab.width - x[i]]), t, tails)[
-                    :, 0
-                ]
-                for row, tail in zip(u[1:], tails, strict=True):
-                    row[:, i] += sum(c.displacement(x[i], t) for c in tail if c.j == j)
+    def energy(self, t: Array, tail: Sequence[Cavity] = ()) -> Array:
+        """[row, time, layer]"""
+        energies = np.zeros((2 if tail else 1, len(t), len(self.rod.slabs)))
+        for j, slab in enumerate(self.rod.slabs):
+            depths, weights = self._rules[j]
+            for i in _in_blocks(np.arange(len(weights))):
+                fields = self._fields(
+                    j, [Quantity.VELOCITY, Quantity.STRAIN], depths[:, i], t, tail
+                )
+                velocity, strain = np.swapaxes(fields**2 @ weights[i], 0, 1)
+                energies[..., j] += (slab.rho * velocity + slab.k * strain) / 2
+        for cavity in tail:
+            energies[1, :, cavity.j] += cavity.energy(t)
+        return energies
+
+    def displacement(self, x: Array, t: Array, tail: Sequence[Cavity]) -> Array:
+        """[row, time, point]"""
+        u = np.zeros((2 if tail else 1, len(t), len(x)))
+        layer = interval_of(x, self.rod.interfaces)
+        for j, slab in enumerate(self.rod.slabs):
+            for i in _in_blocks(np.flatnonzero(layer == j)):
+                depth = (x[i] - self.rod.interfaces[j]).clip(0, slab.width)
+                depths = np.array([depth, slab.width - depth])
+                u[:, :, i] = self._fields(j, [Quantity.DISPLACEMENT], depths, t, tail)[:, 0]
+                for cavity in tail:
+                    if cavity.j == j:
+                        u[1][:, i] += cavity.displacement(depth, t)
         return u
+
+    @cached_property
+    def _top(self) -> Array:
+        """Which modes lie in the top octave."""
+        return self.modes.z.imag > self.cutoff / 2
 
     def unheld(self, t: Array) -> Array:
         """The energy of the data that this sum does not hold at the start.
 
         It lies in modes above the cut-off, which are taken to decay no faster than the top ones.
         """
-        z = self.modes.z[self.modes.z.imag > self.cutoff / 2]
-        rate = -z.real.max() if len(z) else 0.0
-        if len(z) and not all(slab.eta for slab in self.medium.slabs):
-            rate /= 10  # Beside a damper the damping falls with frequency.
-        return self._deficit * np.exp(-2 * rate * t)
+        rate = -self.modes.z.real[self._top].max() if self._top.any() else 0.0
+        if not all(slab.eta for slab in self.rod.slabs):
+            rate /= UNHELD_LASTS
+        energies: Array = self._deficit * np.exp(-2 * rate * t)
+        return energies
 
     @cached_property
-    def _deficit(self) -> Array:
-        held = self.energy(np.array([earliest(self.medium)]))[0, 0]
-        return self.data.deficit(
-            held, self.modes.energies[self.modes.z.imag > self.cutoff / 2].sum()
-        )
+    def _deficit(self) -> float:
+        held = self.energy(np.array([earliest(self.rod)]))[0, 0]
+        return self.data.deficit(held, self.modes.energies[self._top].sum())
 
-    def left_out(self, t: Array, power: int) -> Array:
-        """A generous estimate of the energy (power 2) or displacement (1) above the cut-off.
+    def energy_left_out(self, t: Array) -> Array:
+        """A generous estimate of that above the cut-off, for a sum without its tail."""
+        return self._left_out(self.modes.energies, 2 * t)
+
+    def displacement_left_out(self, t: Array) -> Array:
+        """Likewise."""
+        heights = 2 * np.abs(self.modes.shapes).sum(axis=1).max(axis=0)
+        return self._left_out(heights, t)
+
+    def _left_out(self, sizes: Array, t: Array) -> Array:
+        """Of some quantity that each mode holds `sizes` of, and loses like exp(Re z t).
 
         Each octave is taken to hold half the last, the most that finite energy allows for data
-        smooth in each layer, and to decay more slowly by sqrt(2), as beside a viscous layer.
+        smooth in each layer. Beside a viscous layer its damping is less by sqrt(2), down to what
+        friction gives.
         """
-        slabs, modes = self.medium.slabs, self.modes
-        stretches = [
-            list(run) for viscous, run in groupby(slabs, lambda s: s.eta > 0) if not viscous
-        ]
-        if any(sum(s.travel for s in run) * self.cutoff < 4 * np.pi for run in stretches):
-            return np.full(len(t), np.inf)  # A stretch's modes have hardly begun.
-        top = modes.z.imag > self.cutoff / 2
-        if not top.any():
+        slabs = self.rod.slabs
+        for viscous, stretch in groupby(slabs, lambda slab: slab.eta > 0):
+            modes = self.cutoff * sum(slab.travel for slab in stretch) / np.pi
+            if not viscous and modes < _FEWEST_MODES:
+                return np.full(len(t), np.inf)
+        if not self._top.any():
             return np.zeros(len(t))
-        sizes = modes.energies if power == 2 else 2 * np.abs(modes.shapes).sum(axis=1).max(axis=0)
-        rate = limit = -modes.z.real[top].max()
-        if any(slab.eta for slab in slabs):
-            limit = min([rate] + [s.gamma / (2 * s.rho) for s in slabs if not s.eta])
-        octaves = np.arange(1, 80)
-        rates = limit + (rate - limit) * 2.0 ** (-octaves / 2)
-        return sizes[top].sum() * np.exp(-power * np.outer(t, rates)) @ 2.0**-octaves
+        rate = limit = -self.modes.z.real[self._top].max()
+        if self.rod.viscous:
+            limit = min([rate, *(slab.gamma / (2 * slab.rho) for slab in slabs if not slab.eta)])
+        rates = limit + (rate - limit) / np.sqrt(2.0**_OCTAVES)
+        left: Array = sizes[self._top].sum() * np.exp(-np.outer(t, rates)) @ 0.5**_OCTAVES
+        return left
+
+
+def _in_blocks(points: Array) -> Iterator[Array]:
+    for first in range(0, len(points), _POINTS_AT_ONCE):
+        yield points[first : first + _POINTS_AT_ONCE]

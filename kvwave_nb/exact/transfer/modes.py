@@ -1,9 +1,13 @@
-"""The oscillating modes, and how much of each the initial data hold.
+"""The oscillating modes of a stack, and how much of each the initial data hold.
 
-In a layer phi = a exp(-s x) + b exp(-s (w - x)). With bilinear products (no conjugates),
+In a layer of width w, phi = a exp(-s x) + b exp(-s (w - x)): one wave from each side. The pairs
+(a, b) of all the layers are a null vector of the conditions at the interfaces and the ends. With
+bilinear products (no conjugates), the mode of the eigenvalue z has the coefficient
 
-    c = (int rho phi v0 - int k phi' u0' / lambda)
-        / (2 lambda int rho phi^2 + int eta phi'^2 + int gamma phi^2).
+    c = load / norm,    load = int rho phi v0 - int k phi' u0' / z,
+    norm = int (2 z rho + gamma) phi^2 + int eta phi'^2 + the sum over the dashpots of g phi^2.
+
+For a multiple eigenvalue the norm is a matrix.
 """
 
 from dataclasses import dataclass
@@ -11,8 +15,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._support.types import Array
+from ..material import Side
+from ..rod import Rod
 from .data import Data
-from .medium import Medium
+from .roots import TINY
+
+#: Two eigenvalues count as one double if their phases part by less than this in a crossing. Their
+#: separate null vectors would be worse than the error that this makes.
+_SAME_PHASE = 1e-6
+#: But rounding parts a true double by this share of |z|; and no more than that one is ever joined.
+_LEAST_GAP, _MOST_GAP = 1e-12, 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,80 +34,107 @@ class Modes:
     z: Array
     s: Array  #: [layer, mode]
     shapes: Array  #: [layer, side, mode]: a and b
-    energies: Array  #: of each mode on its own
+    energies: Array  #: roughly, of each mode on its own
 
 
-def closeness(medium: Medium, z: Array) -> Array:
+def closeness(rod: Rod, z: Array) -> Array:
     """How near two eigenvalues must lie to count as a double one."""
-    return np.clip(1e-6 / medium.travel, 1e-12 * np.abs(z), 1e-10 * np.abs(z))
+    gap: Array = np.clip(_SAME_PHASE / rod.travel, _LEAST_GAP * np.abs(z), _MOST_GAP * np.abs(z))
+    return gap
 
 
-def find_modes(medium: Medium, data: Data, z: Array, weights: Array) -> Modes:
-    """Expand the data in the modes of eigenvalues z, each taken with the given weight."""
-    # Eigenvalues this close share one null space; any basis of it will do.
-    starts = np.flatnonzero(np.abs(np.diff(z, prepend=np.inf)) > closeness(medium, z))
+def at_end(rod: Rod, s: Array, shapes: Array, side: Side) -> Array:
+    """phi at one end of the rod."""
+    j = side.last
+    across = np.exp(-s[j] * rod.slabs[j].width)
+    phi: Array = shapes[j, side] + across * shapes[j, side.opposite]
+    return phi
+
+
+def find_modes(rod: Rod, data: Data, z: Array, weights: Array) -> Modes:
+    """Expand the data in the modes of eigenvalues z, sorted by Im, each with the given weight."""
+    # A cluster of eigenvalues shares one value and one null space; any basis of that will do.
+    starts = np.flatnonzero(np.abs(np.diff(z, prepend=np.inf)) > closeness(rod, z))
     sizes = np.diff(starts, append=len(z))
-    shared = np.repeat(np.add.reduceat(z, starts) / sizes if len(z) else z, sizes)
-    s = np.array([slab.wavenumber(shared) for slab in medium.slabs])
-    # In terms of its stress, even the faint wave in a nearly rigid layer is found accurately.
-    scales = np.array(
-        [1 / np.abs(slab.modulus(shared) * sj) for slab, sj in zip(medium.slabs, s, strict=True)]
+    shared = np.repeat(np.add.reduceat(z, starts) / sizes, sizes) if len(z) else z
+    s = np.array([slab.wavenumber(shared) for slab in rod.slabs])
+    shapes = _null_vectors(
+        rod, shared, s, place_in_cluster=np.arange(len(z)) - starts.repeat(sizes)
     )
-    scales = (scales / scales.max(axis=0)).repeat(2, axis=0).T[:, None]
-    conditions = _conditions(medium, shared, s) * scales
-    conditions /= np.abs(conditions).max(axis=2, keepdims=True)
-    null = np.linalg.svd(conditions)[2].conj() * scales
-    rank = np.arange(len(z)) - np.repeat(starts, sizes)
-    shapes = null[np.arange(len(z)), -1 - rank].T.reshape(len(s), 2, len(z))
 
     load = np.zeros(len(z), dtype=complex)
-    for j, slab in enumerate(medium.slabs):
-        v, du = data.against_waves(j, s[j])
-        load += (shapes[j] * (slab.rho * v + slab.k * s[j] / shared * du)).sum(axis=0)
+    for j, slab in enumerate(rod.slabs):
+        velocity, strain = data.against_waves(j, s[j])
+        load += (shapes[j] * (slab.rho * velocity + slab.k * s[j] / shared * strain)).sum(axis=0)
 
+    c = np.zeros(len(z), dtype=complex)
     for size in np.unique(sizes):
-        i = starts[sizes == size, None] + np.arange(size)
-        gram = _products(medium, shared[i[:, :1, None]], s[:, i[:, :1, None]], shapes[:, :, i])
-        load[i] = np.linalg.solve(gram, load[i, None])[..., 0]
-    shapes = shapes * load * weights
+        i = starts[sizes == size, None] + np.arange(size)  # [cluster, mode]
+        norms = _norms(rod, shared[i], s[:, i], shapes[:, :, i])
+        c[i] = np.linalg.solve(norms, load[i, None])[..., 0]
+    shapes = shapes * c * weights
+
     energies = np.zeros(len(z))
-    for slab, real, shape in zip(medium.slabs, s.real, shapes, strict=True):
-        depth = np.minimum(slab.width, 1 / (2 * real + 1e-300))
-        energies += 2 * slab.rho * depth * (np.abs(shape * z) ** 2).sum(axis=0)
+    for j, slab in enumerate(rod.slabs):
+        reach = np.minimum(slab.width, 1 / (2 * s[j].real + TINY))
+        energies += 2 * slab.rho * reach * (np.abs(shapes[j] * z) ** 2).sum(axis=0)
     return Modes(z, s, shapes, energies)
 
 
-def _conditions(medium: Medium, z: Array, s: Array) -> Array:
-    """The end and interface conditions on (a, b) of every layer: one matrix per eigenvalue."""
-    n = len(medium.slabs)
-    # [layer, side of the layer, mode, unknown]: phi and the stress there
-    phi, stress = np.zeros((2, n, 2, len(z), 2 * n), dtype=complex)
-    for j, slab in enumerate(medium.slabs):
-        waves = np.ones((2, len(z), 2), dtype=complex)
-        waves[0, :, 1] = waves[1, :, 0] = np.exp(-s[j] * slab.width)
-        phi[j, ..., 2 * j : 2 * j + 2] = waves
-        stress[j, ..., 2 * j : 2 * j + 2] = waves * np.outer(slab.modulus(z) * s[j], [-1, 1])
-    rows = [*(phi[:-1, 1] - phi[1:, 0]), *(stress[:-1, 1] - stress[1:, 0])]
-    for side, end in enumerate((medium.left, medium.right)):
-        outward = (2 * side - 1) * stress[-side, side]
-        damper = medium.dashpots[side] * z[:, None] * phi[-side, side]
-        rows.append(phi[-side, side] if end == "fixed" else outward + damper)
+def _null_vectors(rod: Rod, z: Array, s: Array, place_in_cluster: Array) -> Array:
+    """[layer, side, mode]. The modes of a cluster take the last singular vectors in turn.
+
+    The unknowns are scaled to stresses, so even the faint wave in a nearly rigid layer is accurate.
+    """
+    impedances = np.abs([slab.modulus(z) * s[j] for j, slab in enumerate(rod.slabs)])
+    scales = (impedances.min(axis=0) / impedances).repeat(2, axis=0).T[:, None]
+    conditions = _conditions(rod, z, s) * scales
+    conditions /= np.abs(conditions).max(axis=2, keepdims=True)
+    vectors = np.linalg.svd(conditions).Vh.conj() * scales
+    chosen: Array = vectors[np.arange(len(z)), -1 - place_in_cluster]
+    return chosen.T.reshape(len(rod.slabs), 2, len(z))
+
+
+def _conditions(rod: Rod, z: Array, s: Array) -> Array:
+    """[mode, condition, unknown], where the unknowns are a and b of each layer in turn."""
+    n = len(rod.slabs)
+    phi, stress = np.zeros((2, n, 2, len(z), 2 * n), dtype=complex)  # [layer, side, mode, unknown]
+    for j, slab in enumerate(rod.slabs):
+        across, Z = np.exp(-s[j] * slab.width), slab.modulus(z) * s[j]
+        for wave in Side:  # by the side from which it starts
+            for side, height in ((wave, 1), (wave.opposite, across)):
+                phi[j, side, :, 2 * j + wave] = height
+                stress[j, side, :, 2 * j + wave] = wave.outward * Z * height
+
+    rows = [
+        *(phi[:-1, Side.RIGHT] - phi[1:, Side.LEFT]),
+        *(stress[:-1, Side.RIGHT] - stress[1:, Side.LEFT]),
+    ]
+    for side in Side:
+        end = side.last, side
+        if rod.is_fixed(side):
+            rows.append(phi[end])
+        else:
+            rows.append(side.outward * stress[end] + rod.dashpots[side] * z[:, None] * phi[end])
     return np.stack(rows, axis=1)
 
 
-def _products(medium: Medium, z: Array, s: Array, shapes: Array) -> Array:
-    """The denominator of c, as a matrix over the modes of each cluster."""
+def _norms(rod: Rod, z: Array, s: Array, shapes: Array) -> Array:
+    """[cluster, mode, mode], from arrays whose last two axes are [cluster, mode]."""
 
     def outer(p: Array, q: Array) -> Array:
-        return p[:, :, None] * q[:, None, :]
+        products: Array = p[:, :, None] * q[:, None, :]
+        return products
 
-    gram = np.zeros_like(outer(shapes[0, 0], shapes[0, 0]))
-    for slab, sj, (a, b) in zip(medium.slabs, s, shapes, strict=True):
-        like = (outer(a, a) + outer(b, b)) * -np.expm1(-2 * sj * slab.width) / (2 * sj)
-        cross = (outer(a, b) + outer(b, a)) * slab.width * np.exp(-sj * slab.width)
-        gram += (2 * z * slab.rho + slab.gamma) * (like + cross) + slab.eta * sj**2 * (like - cross)
-    for side, g in enumerate(medium.dashpots):
-        far = np.exp(-s[-side, :, 0] * medium.slabs[-side].width)
-        end = shapes[-side, side] + far * shapes[-side, 1 - side]
-        gram += g * outer(end, end)
-    return gram
+    norms = np.zeros_like(outer(z, z))
+    for j, slab in enumerate(rod.slabs):
+        (a, b), sj, w = shapes[j], s[j, ..., None], slab.width
+        # The integral of phi phi is like + cross, and that of phi' phi' is s^2 (like - cross).
+        like = (outer(a, a) + outer(b, b)) * -np.expm1(-2 * sj * w) / (2 * sj)
+        cross = (outer(a, b) + outer(b, a)) * w * np.exp(-sj * w)
+        norms += (2 * z[..., None] * slab.rho + slab.gamma) * (like + cross)
+        norms += slab.eta * sj**2 * (like - cross)
+    for side in Side:
+        phi = at_end(rod, s, shapes, side)
+        norms += rod.dashpots[side] * outer(phi, phi)
+    return norms

@@ -1,62 +1,147 @@
-"""All zeros of an analytic function in a set of rectangles.
+"""All zeros of an analytic function F in a set of boxes.
 
-The argument principle counts the zeros in each box, and its moments say roughly where they are.
-Aberth's iteration then polishes them together, so that close ones stay distinct. A box is accepted
-only when that many zeros have converged inside it; otherwise it is cut in two.
+With w = (z - centre) / radius, the argument principle gives the power sums of a box's zeros:
+
+    the sum of w_j^p = (1 / 2 pi i) * the integral of w^p d(log F) around the box.
+
+p = 0 counts them. If they are few, Newton's identities turn the other sums into rough places, and
+Aberth's iteration polishes those together, so that close ones stay distinct:
+
+    z_j <- z_j - 1 / (F'/F - the sum over the others of 1 / (z_j - z_i)).
+
+A box is accepted only when that many zeros have converged inside it; otherwise it is cut in two.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._support.types import Array
 from ..rod import NotCovered
 
-#: z -> (log F, F'/F, the longest step from z that cannot skip an oscillation of F)
-Function = Callable[[Array], tuple[Array, Array, Array]]
+#: Eigenvalues often lie at round numbers, and a contour must not meet one. So wherever an edge is
+#: placed by a round number, it is then moved by this share.
+OFF_ROUND = 0.0137
+TINY = 1e-300  #: keeps a divisor from zero
+NOT_ZERO = 1e-200  #: stands for F where that is exactly zero, so that F'/F stays finite
 
-_MOST = 5  # zeros polished together
-_BUDGET = 30_000_000  # evaluations on one family of contours
+_MOST = 5  # zeros polished together: the power sums place more than that too badly
+_MOST_CUTS = 400  # Far fewer bring any box down to rounding.
+_CLUSTER = 2e-10  # Zeros in a box this small, against |z|, are given as its centre.
 _CHUNK = 8192  # points evaluated at once, to stay in the processor's cache
+_UNSEEN = 18  # e-folds each way across a layer, after which its echo is below rounding
+
+# A segment of a contour is short enough when F'/F changes along it by less than `_BEND` / length,
+# and the trapezoidal rule gives the change of log F to `_MISMATCH`. A zero that is nearer than
+# about its length fails these tests, so no turn of 2 pi can slip through.
+_BEND, _MISMATCH = 0.7, 0.2
+_SHORTEST = 1e-15  # against |z|: such a segment cannot be halved
+_BUDGET = 30_000_000  # evaluations on one family of contours, which take about a minute
+_MOST_SEGMENTS = 3_000_000  # at once, which take about 1 GB
+
+# Aberth's iteration stops at a relative step of `_CONVERGED`. Rounding may keep it from that, and
+# then `_ACCEPTED` will do. Near a double zero it gains a factor of 3 a step, hence so many.
+_CONVERGED, _ACCEPTED, _ITERATIONS = 1e-14, 1e-10, 45
+# It cannot part two equal points, so its seeds are moved apart: by this share of the box's radius,
+_SEEDS_APART = 1e-6
+# and in `follow`, where they are far better, by this share of |z|.
+_ZEROS_APART = 1e-13
+_NEIGHBOURS = 3  # on each side, that repel a zero in `follow`; a cluster seldom has more
+_FOLLOWED, _FOLLOWING_STEPS = 1e-8, 12  # A zero that still moves by this after so many is lost.
+# A step of size h leaves an error of about h^2 / (the distance to the next zero), which is taken
+# `_CAUTION` times. Since F'/F may come from differences, it also leaves the share `_SLOPE_ERROR`.
+_CAUTION, _SLOPE_ERROR = 100, 1e-3
 
 
-def zeros(function: Function, low: Array, high: Array) -> Array:
-    """The zeros, with multiplicity, in the boxes with lower left and upper right corners given."""
+class Sample(NamedTuple):
+    """F at some points z."""
+
+    log: Array  #: log F, on any branch
+    slope: Array  #: F'/F
+    step: Array  #: the longest from z that cannot skip an oscillation of F
+
+
+Function = Callable[[Array], Sample]
+
+
+class Boxes(NamedTuple):
+    """Rectangles in the complex plane, by their lower left and upper right corners."""
+
+    low: Array
+    high: Array
+
+    @property
+    def centre(self) -> Array:
+        centre: Array = (self.low + self.high) / 2
+        return centre
+
+    @property
+    def radius(self) -> Array:
+        radius: Array = np.abs(self.high - self.low) / 2
+        return radius
+
+    def some(self, chosen: Array) -> "Boxes":
+        return Boxes(self.low[chosen], self.high[chosen])
+
+    def doubled(self) -> "Boxes":
+        """Twice as large, about the same centres."""
+        margin = (self.high - self.low) / 2
+        return Boxes(self.low - margin, self.high + margin)
+
+    def halves(self) -> "Boxes":
+        """Each cut across its longer side."""
+        size = self.high - self.low
+        longer = np.where(size.real > size.imag, size.real, 1j * size.imag)
+        share = 0.5 + OFF_ROUND
+        return Boxes(
+            low=np.concatenate([self.low, self.low + share * longer]),
+            high=np.concatenate([self.high - (1 - share) * longer, self.high]),
+        )
+
+    def hold(self, z: Array) -> Array:
+        """Whether each holds all the points in its row of z."""
+        low, high = self.low[:, None], self.high[:, None]
+        across = (low.real <= z.real) & (z.real < high.real)
+        up = (low.imag <= z.imag) & (z.imag < high.imag)
+        return np.array((across & up).all(axis=1))
+
+
+def safe_step(fading: Array, turning: Array) -> Array:
+    """In z, for a layer whose phase p has the real part `fading`, and |dp/dz| = `turning`.
+
+    Its echo exp(-2 p) must be followed radian by radian, unless it stays below rounding.
+    """
+    step: Array = np.maximum(1, fading - _UNSEEN) / (turning + TINY)
+    return step
+
+
+def zeros(function: Function, boxes: Boxes) -> Array:
+    """The zeros in the boxes, with multiplicity."""
     found = [np.empty(0, dtype=complex)]
     expected = None
-    for level in range(400):
-        if not len(low):
+    for _ in range(_MOST_CUTS):
+        if not len(boxes.low):
+            return np.concatenate(found)
+        sums = _power_sums(function, boxes)
+        counts = np.rint(sums[0].real).astype(int)
+        if counts.min() < 0 or (expected is not None and counts.sum() != expected):
             break
-        centre, radius = (low + high) / 2, np.abs(high - low) / 2
-        moments = _moments(function, low, high, centre, radius)
-        counts = np.rint(moments[0].real).astype(int)
-        if counts.min() < 0 or (expected is not None and expected != counts.sum()):
-            break
-        open_ = counts > 0
-        for count in np.unique(counts[open_ & (counts <= _MOST)]):
+        unsolved = counts > 0
+        for count in np.unique(counts[unsolved & (counts <= _MOST)]):
             i = np.flatnonzero(counts == count)
-            seeds = centre[i, None] + radius[i, None] * _from_moments(moments[1 : count + 1, i])
-            z, good = _polish(function, seeds, low[i, None], high[i, None])
+            w = _from_power_sums(sums[1 : count + 1, i]) + _apart(count, _SEEDS_APART)
+            seeds = boxes.centre[i, None] + boxes.radius[i, None] * w
+            z, good = _polish(function, seeds, boxes.some(i))
             found.append(z[good].ravel())
-            open_[i[good]] = False
-        tiny = open_ & (radius < 2e-10 * np.abs(centre))  # a cluster, located well enough
-        found.append(np.repeat(centre[tiny], counts[tiny]))
-        open_ &= ~tiny
-        expected = counts[open_].sum()
-        low, high = _bisect(low[open_], high[open_], 0.5 + 0.03 * np.sin(level + 1))
-    if len(low):
-        raise NotCovered(
-            f"rounding hides the eigenvalues near {low[0]:.4g}; change the problem slightly"
-        )
-    return np.concatenate(found)
-
-
-def _bisect(low: Array, high: Array, ratio: float) -> tuple[Array, Array]:
-    size = high - low
-    side = np.where(size.real > size.imag, size.real, 1j * size.imag)
-    return np.concatenate([low, low + ratio * side]), np.concatenate(
-        [high - (1 - ratio) * side, high]
+            unsolved[i[good]] = False
+        clusters = unsolved & (boxes.radius < _CLUSTER * np.abs(boxes.centre))
+        found.append(np.repeat(boxes.centre[clusters], counts[clusters]))
+        unsolved &= ~clusters
+        expected = counts[unsolved].sum()
+        boxes = boxes.some(unsolved).halves()
+    raise NotCovered(
+        f"rounding hides the eigenvalues near {boxes.low[0]:.4g}; change the problem slightly"
     )
 
 
@@ -66,98 +151,118 @@ def _sample(function: Function, z: Array) -> Array:
     return np.hstack([np.array([part, *function(part)]) for part in parts])
 
 
-def _moments(function: Function, low: Array, high: Array, centre: Array, radius: Array) -> Array:
-    """Row p is the sum of ((z - centre) / radius)^p over the zeros in each box."""
+def _power_sums(function: Function, boxes: Boxes) -> Array:
+    """[p, box]. The contours are segments from a to b, each halved until it is short enough."""
+    low, high = boxes
     corners = np.array([low, high.real + 1j * low.imag, high, low.real + 1j * high.imag])
     a = _sample(function, corners.ravel())
     b = np.roll(a, -len(low), axis=1)
     box = np.tile(np.arange(len(low)), 4)
-    moments = np.zeros((_MOST + 1, len(low)), dtype=complex)
+    integrals = np.zeros((_MOST + 1, len(low)), dtype=complex)
     spent = 0
     while True:
-        dz, change, bend = b[0] - a[0], b[1] - a[1], (b[2] - a[2]) * (b[0] - a[0])
-        predicted = (a[2] + b[2]) / 2 * dz
+        (z_a, log_a, slope_a, step_a), (z_b, log_b, slope_b, step_b) = a, b
+        dz = z_b - z_a
+        predicted = (slope_a + slope_b) / 2 * dz
+        change = log_b - log_a
         change -= 2j * np.pi * np.rint((change - predicted).imag / (2 * np.pi))
-        steps = np.abs(dz) / np.minimum(a[3].real, b[3].real)
-        done = (steps <= 1) & (np.abs(bend) < 0.7) & (np.abs(change - predicted) < 0.2)
+        bend = (slope_b - slope_a) * dz
+        done = np.abs(dz) <= np.minimum(step_a.real, step_b.real)
+        done &= (np.abs(bend) < _BEND) & (np.abs(change - predicted) < _MISMATCH)
 
         i = box[done]
-        z = ((a[0] + b[0])[done] / 2 - centre[i]) / radius[i]
-        term, correction = change[done], (bend * dz)[done] / (12 * radius[i])
-        for p in range(_MOST + 1):
-            value = term + p * correction
-            moments[p] += np.bincount(i, value.imag, len(low)) - 1j * np.bincount(
-                i, value.real, len(low)
-            )
-            term, correction = term * z, correction * z if p else correction
-
+        w = ((z_a + z_b)[done] / 2 - boxes.centre[i]) / boxes.radius[i]
+        dw = dz[done] / boxes.radius[i]
+        for p, values in enumerate(_along_segments(w, dw, change[done], bend[done])):
+            np.add.at(integrals[p], i, values)
         if done.all():
-            return moments / (2 * np.pi)
-        a, b, box, dz = a[:, ~done], b[:, ~done], box[~done], dz[~done]
+            return integrals / (2j * np.pi)
+
+        a, b, box = a[:, ~done], b[:, ~done], box[~done]
+        z_a, z_b = z_a[~done], z_b[~done]
         spent += len(box)
-        if spent > _BUDGET or len(box) > _BUDGET / 10 or (np.abs(dz) < 1e-15 * np.abs(a[0])).any():
+        too_short = (np.abs(z_b - z_a) < _SHORTEST * np.abs(z_a)).any()
+        if spent > _BUDGET or len(box) > _MOST_SEGMENTS or too_short:
             raise NotCovered(
-                f"the eigenvalues near {np.median(a[0]):.4g} are too dense or too sensitive to "
+                f"the eigenvalues near {np.median(z_a):.4g} are too dense or too sensitive to "
                 "count; the layers' scales are too far apart"
             )
-        middle = _sample(function, (a[0] + b[0]) / 2)
+        middle = _sample(function, (z_a + z_b) / 2)
         a, b, box = np.hstack([a, middle]), np.hstack([middle, b]), np.tile(box, 2)
 
 
-def _from_moments(sums: Array) -> Array:
-    """The numbers whose power sums are the rows given, by Newton's identities."""
+def _along_segments(w: Array, dw: Array, change: Array, bend: Array) -> list[Array]:
+    """The integrals of w^p d(log F), for each p, over segments dw with the middles w.
+
+    If F'/F is linear along one, that is w^p change + p w^(p-1) bend dw / 12.
+    """
+    correction = bend * dw / 12
+    integrals, power = [change], np.ones_like(w)
+    for p in range(1, _MOST + 1):
+        integrals.append(power * (w * change + p * correction))
+        power = power * w
+    return integrals
+
+
+def _from_power_sums(sums: Array) -> Array:
+    """[box, zero], from [p - 1, box]: the roots of the polynomial of Newton's identities."""
     count, boxes = sums.shape
-    coefficients: list[Any] = [np.ones(boxes)]
+    coefficients = np.ones((count + 1, boxes), dtype=complex)
     for p in range(1, count + 1):
-        coefficients.append(-sum(coefficients[p - q] * sums[q - 1] for q in range(1, p + 1)) / p)
+        coefficients[p] = -(coefficients[p - 1 :: -1] * sums[:p]).sum(axis=0) / p
     companion = np.tile(np.eye(count, k=-1, dtype=complex), (boxes, 1, 1))
-    companion[:, 0] = -np.transpose(coefficients[1:])
-    return np.linalg.eigvals(companion) + 1e-6 * np.exp(1j * np.arange(count))
+    companion[:, 0] = -coefficients[1:].T
+    return np.linalg.eigvals(companion)
 
 
-def _polish(function: Function, z: Array, low: Array, high: Array) -> tuple[Array, Array]:
+def _apart(count: int, size: Array | float) -> Array:
+    """Shifts of a given size, each in a direction of its own."""
+    shifts: Array = size * np.exp(1j * np.arange(count))
+    return shifts
+
+
+def _slope(function: Function, z: Array) -> Array:
+    _, _, slope, _ = _sample(function, z.ravel())
+    return np.reshape(slope, z.shape)
+
+
+def _polish(function: Function, z: Array, boxes: Boxes) -> tuple[Array, Array]:
     """Aberth's iteration on each row of seeds, and whether the row converged inside its box."""
-
-    def within(z: Array, a: Array, b: Array) -> Any:
-        return (
-            (a.real <= z.real) & (z.real < b.real) & (a.imag <= z.imag) & (z.imag < b.imag)
-        ).all(1)
-
     error, active = np.full(len(z), np.inf), np.arange(len(z))
-    margin = (high - low) / 2
-    for _ in range(45):
+    surroundings = boxes.doubled()
+    for _ in range(_ITERATIONS):
         now = z[active]
         with np.errstate(all="ignore"):
-            slope = _sample(function, now.ravel())[2].reshape(now.shape)
+            slope = _slope(function, now)
             gaps = now[:, :, None] - now[:, None, :]
             step = 1 / (slope - np.where(gaps == 0, 0, 1 / gaps).sum(axis=2))
             z[active] = now - step
+            # Two seeds that nearly meet take small steps anywhere, so Newton's step counts too.
             error[active] = (np.maximum(np.abs(step), np.abs(1 / slope)) / np.abs(now)).max(axis=1)
-        near = within(z[active], (low - margin)[active], (high + margin)[active])
-        if not len(active := active[near & (error[active] > 1e-14)]):
+        active = active[surroundings.some(active).hold(z[active]) & (error[active] > _CONVERGED)]
+        if not len(active):
             break
-    return z, (error < 1e-10) & within(z, low, high)
+    return z, (error < _ACCEPTED) & boxes.hold(z)
 
 
 def follow(function: Function, z: Array) -> Array:
     """The zeros of a function, from those of a similar one, sorted by Im; nan for any that is lost.
 
-    As in Aberth's iteration, neighbours repel each other, so that close pairs stay apart.
+    This is Aberth's iteration among near neighbours.
     """
-    z, active = z + 1e-13 * np.abs(z) * np.exp(1j * np.arange(len(z))), np.arange(len(z))
-    step = np.zeros(len(z), dtype=complex)
-    for _ in range(12):
+    z = z + _apart(len(z), _ZEROS_APART * np.abs(z))
+    active, step = np.arange(len(z)), np.zeros(len(z), dtype=complex)
+    offsets = np.setdiff1d(np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1), 0)
+    for _ in range(_FOLLOWING_STEPS):
+        others = active[:, None] + offsets
+        with np.errstate(all="ignore"):
+            pulls = np.nan_to_num(1 / (z[active, None] - z[others % len(z)]))
+            pull = np.where((others >= 0) & (others < len(z)), pulls, 0).sum(axis=1)
+            step[active] = 1 / (_slope(function, z[active]) - pull)
+        z[active] -= step[active]
+        h = np.abs(step[active])
+        error = h * np.minimum(1, _CAUTION * h * np.abs(pull) + _SLOPE_ERROR)
+        active = active[error > _CONVERGED * np.abs(z[active])]
         if not len(active):
             break
-        others = active[:, None] + np.array([-3, -2, -1, 1, 2, 3])
-        with np.errstate(all="ignore"):
-            pull = np.nan_to_num(1 / (z[active, None] - z[others % len(z)]))
-            pull = np.where((others >= 0) & (others < len(z)), pull, 0).sum(axis=1)
-            step[active] = 1 / (_sample(function, z[active])[2] - pull)
-        z[active] -= step[active]
-        # The next step would be far smaller, unless this zero is one of a close pair.
-        size = np.abs(step[active])
-        active = active[
-            size * np.minimum(1, 100 * size * np.abs(pull) + 1e-3) > 1e-14 * np.abs(z[active])
-        ]
-    return np.where(np.abs(step) <= 1e-8 * np.abs(z), z, np.nan)
+    return np.where(np.abs(step) <= _FOLLOWED * np.abs(z), z, np.nan)

@@ -1,89 +1,148 @@
-"""Modal sums with ever higher cut-offs. The change from one to the next estimates the error."""
+"""Modal sums with ever higher cut-offs, and their errors.
 
+Successive sums share neither their series for the data nor any quadrature, so their difference
+shows rounding as well as truncation. The error of a sum is taken to be
+
+    its change from the one before  +  what it lacks of the data at the start
+                                    +  without a tail, an estimate of the modes above the cut-off.
+
+Each time takes the sum with the tail or without it, whichever has the smaller error.
+"""
+
+import math
 from bisect import bisect_left
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._support.types import Array
 from ...model.pieces import Pieces
-from .creep import Creep, earliest, find_creep
-from .data import fit_data
+from ..refinement import Attempt, Estimate, displacement_of
+from ..rod import Rod
+from .creep import RESOLUTIONS, Creep, earliest, find_creep
+from .data import POINTS, Data, fit_data
 from .expansion import Expansion
-from .medium import Medium
+from .layers import recut
+from .tail import CRUDE, FINE, Cavity, Rays
 
 #: Roughly how many modes each successive sum takes one by one.
 MODE_COUNTS = (80, 160, 320, 640, 1280, 2560)
-_TIMES = 512  # evaluated at once
-_MOST_BREAKS = 8  # in the data, that become interfaces
+_TIMES_AT_ONCE = 512  # More would leave the processor's cache.
+#: Kinks in the data that become interfaces, besides the layers' own. Each mode costs the cube of
+#: the number of layers, so data with more, such as a table, are left to their series.
+_MOST_BREAKS = 8
+#: Sums are not tried on data that hold more radians than this along the rod, since even the longest
+#: would not reach them. The second is for a quick answer, which has no time for a long sum.
+_MOST_RADIANS, _MOST_RADIANS_IF_QUICK = 20_000, 700
+#: Nor where `Data.unresolved` is over this share of the energy: no tolerance could then be met.
+_MOST_UNRESOLVED = 0.1
+
+
+class _Pair(NamedTuple):
+    """Two successive sums [row, time, point], with the rows of `Expansion`."""
+
+    coarse: Array
+    fine: Array
+
+    @property
+    def change(self) -> Array:
+        """[row, time]"""
+        change: Array = np.abs(self.fine - self.coarse).max(axis=2)
+        return change
+
+    def best(self, errors: Array) -> Estimate:
+        """At each time, the row of the finer sum whose error [row, time] is less."""
+        rows = np.nan_to_num(errors, nan=np.inf).argmin(axis=0)
+        times = np.arange(len(rows))
+        return Estimate(self.fine[rows, times], errors[rows, times])
 
 
 class Sums:
-    """The sums of one problem, built as they are needed.
+    """The sums of one stack, built as they are needed."""
 
-    Successive sums share neither their fit of the data nor any quadrature, so their difference
-    shows rounding as well as truncation.
-    """
-
-    def __init__(self, medium: Medium, u0: Pieces, v0: Pieces) -> None:
+    def __init__(self, rod: Rod, u0: Pieces, v0: Pieces) -> None:
         breaks = np.union1d(u0.breaks, v0.breaks)
-        few = len(breaks) <= _MOST_BREAKS + len(medium.slabs)
-        self.medium = medium.cut_at(breaks if few else medium.edges)
-        self.data = [fit_data(u0, v0, self.medium, points) for points in (384, 512)]
-        self._sums: dict[int, Expansion] = {}
-
-    @property
-    def held(self) -> float:
-        """A frequency above any wave that the data hold."""
-        frequencies = [
-            min(self.data[1].degree(j) / slab.travel, 2 * slab.k / (slab.eta or 1e-300))
-            for j, slab in enumerate(self.medium.slabs)
-        ]
-        return max(frequencies)
+        few = len(breaks) <= _MOST_BREAKS + len(rod.slabs)
+        self.rod = recut(rod, breaks if few else rod.interfaces)
+        self._data = [fit_data(u0, v0, self.rod, points) for points in POINTS]
+        self.data = self._data[-1]  #: the better series
+        self.expansion = cache(self._expansion)
+        self.tail = cache(self._tail)
 
     @cached_property
-    def creeps(self) -> list[Creep]:
-        rules = zip(self.data, (96, 128), (0.16, 0.15), strict=True)
-        return [find_creep(self.medium, *rule) for rule in rules]
+    def top_frequency(self) -> float:
+        """One above any wave that the data hold. In a viscous layer none is above 2 k / eta."""
+        frequencies = []
+        for j, slab in enumerate(self.rod.slabs):
+            overdamped = 2 * slab.k / slab.eta if slab.eta else np.inf
+            frequencies.append(min(self.data.degree(j) / slab.travel, overdamped))
+        return max(frequencies)
 
-    def _sum(self, level: int) -> Expansion:
-        if level not in self._sums:
-            frequency = MODE_COUNTS[level] * np.pi / self.medium.travel
-            data, creep = self.data[level % 2], self.creeps[level % 2]
-            self._sums[level] = Expansion.up_to(self.medium, data, creep, frequency)
-        return self._sums[level]
+    def can_hold_data(self, energy: float, quick: bool) -> bool:
+        """Whether the sums, and the tiles on them, are worth trying on data of this energy."""
+        most = _MOST_RADIANS_IF_QUICK if quick else _MOST_RADIANS
+        radians = self.top_frequency * self.rod.travel
+        return radians <= most and self.data.unresolved <= _MOST_UNRESOLVED * energy
 
-    def _rows(self, level: int, x: Array | None, t: Array, doubting: bool) -> Array:
-        """[without the tail and with it, time, point]"""
-        expansion, edges = self._sum(level), self.medium.edges
-        tails = [tail] if (tail := expansion.tail(doubting)) else []
-        blocks = np.array_split(t, -(-len(t) // _TIMES))
-        if x is None:
-            return np.hstack(
-                [expansion.energy(b, tails).sum(axis=2, keepdims=True) for b in blocks]
-            )
-        layer = np.searchsorted(edges[1:-1], x)
-        depth = np.clip(x - edges[layer], 0, [self.medium.slabs[j].width for j in layer])
-        return np.hstack([expansion.displacement(layer, depth, b, tails) for b in blocks])
+    @cached_property
+    def _creeps(self) -> list[Creep]:
+        pairs = zip(self._data, RESOLUTIONS, strict=True)
+        return [find_creep(self.rod, data, resolution) for data, resolution in pairs]
 
-    def attempts(self, x: Array | None, t: Array, todo: Array) -> Iterator[tuple[Array, Array]]:
-        """As `Galerkin.attempts`."""
-        medium, data, power = self.medium, self.data[1], 2 if x is None else 1
-        early, t = t < earliest(medium), np.maximum(t, earliest(medium))
-        first = min(bisect_left(MODE_COUNTS, self.held * medium.travel), len(MODE_COUNTS) - 2)
-        per_energy = 1 if x is None else medium.compliance / 100
+    def data_and_creep(self, level: int) -> tuple[Data, Creep]:
+        """Odd and even levels each have their own."""
+        return self._data[level % 2], self._creeps[level % 2]
 
-        for level in range(first + 1, len(MODE_COUNTS)):
-            coarse, fine = (
-                self._rows(level - 1, x, t[todo], True),
-                self._rows(level, x, t[todo], False),
-            )
-            error, expansion = np.abs(fine - coarse).max(axis=2), self._sum(level)
-            error[0] += expansion.left_out(t[todo], power)
-            unheld = expansion.unheld(t[todo]) + data.unresolved
-            error += (unheld * per_energy) ** (power / 2)
-            if x is None:  # Before the contour is good, the energy lies between these two.
-                error += early[todo] * np.abs(data.energies.sum() - fine[..., 0])
-            best = np.nan_to_num(error, nan=np.inf).argmin(axis=0), np.arange(todo.sum())
-            yield fine[best], error[best]
+    def _expansion(self, level: int) -> Expansion:
+        frequency = MODE_COUNTS[level] * self.rod.spacing
+        return Expansion.up_to(self.rod, *self.data_and_creep(level), frequency)
+
+    def _tail(self, level: int, rays: Rays) -> list[Cavity]:
+        return self.expansion(level).tail(rays)
+
+    @property
+    def _levels(self) -> range:
+        """The first coarse sum has a mode for each radian of the data, if any sum has."""
+        first = bisect_left(MODE_COUNTS, self.top_frequency * self.rod.travel)
+        return range(min(first + 1, len(MODE_COUNTS) - 1), len(MODE_COUNTS))
+
+    def energy_attempts(self) -> list[Attempt]:
+        return [partial(self._energy, level) for level in self._levels]
+
+    def profile_attempts(self, x: Array) -> list[Attempt]:
+        return [partial(self._profile, level, x) for level in self._levels]
+
+    def _pair(
+        self, level: int, t: Array, values: Callable[[Expansion, Array, list[Cavity]], Array]
+    ) -> _Pair:
+        blocks = np.array_split(t, math.ceil(len(t) / _TIMES_AT_ONCE))
+
+        def rows(level: int, rays: Rays) -> Array:
+            expansion, tail = self.expansion(level), self.tail(level, rays)
+            return np.hstack([values(expansion, block, tail) for block in blocks])
+
+        return _Pair(coarse=rows(level - 1, CRUDE), fine=rows(level, FINE))
+
+    def _energy(self, level: int, t: Array) -> Estimate:
+        def energies(expansion: Expansion, t: Array, tail: list[Cavity]) -> Array:
+            total: Array = expansion.energy(t, tail).sum(axis=2, keepdims=True)
+            return total
+
+        too_early = t < earliest(self.rod)
+        t = np.maximum(t, earliest(self.rod))
+        sums, expansion = self._pair(level, t, energies), self.expansion(level)
+        errors = sums.change + expansion.unheld(t) + self.data.unresolved
+        errors[0] += expansion.energy_left_out(t)
+        # Before the contour is good, the energy lies between its first value and that of the data.
+        errors[:, too_early] += np.abs(self.data.energies.sum() - sums.fine[:, too_early, 0])
+        return sums.best(errors)
+
+    def _profile(self, level: int, x: Array, t: Array) -> Estimate:
+        t = np.maximum(t, earliest(self.rod))
+        sums = self._pair(level, t, lambda expansion, t, tail: expansion.displacement(x, t, tail))
+        expansion = self.expansion(level)
+        errors = sums.change + displacement_of(expansion.unheld(t) + self.data.unresolved, self.rod)
+        errors[0] += expansion.displacement_left_out(t)
+        return sums.best(errors)

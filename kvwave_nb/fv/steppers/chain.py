@@ -89,7 +89,8 @@ def make_chain(system: System, dt: float, theta: float) -> Chain:
 
 def with_nodes_of(system: System, chain: Chain, dt: float) -> Chain:
     """The same layout, for a rod that differs only in the size of its friction and its springs."""
-    g, s, pivot, below, above = aligned(np.zeros((5, len(chain.m))))
+    g, s = aligned(np.zeros((2, len(chain.m))))
+    pivot, below, above = aligned(np.zeros((3, len(chain.m))))
     g[:] = system.friction / dt
     s[:] = system.springs
     return chain._replace(g=g, s=s, pivot=pivot, below=below, above=above)

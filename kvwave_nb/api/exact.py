@@ -1,0 +1,156 @@
+"""The exact tools: check the request, choose the rod or the membrane's rods, and ask `exact/`."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from .._support import display
+from .._support.types import Array, Numbers
+from ..exact import spectrum
+from ..exact.resolvent import norm_at
+from ..exact.rod import NotCovered, Rod, check_rod, check_unforced
+from ..exact.solution import ExactSolution
+from ..membrane.rods import rod_of, rods_up_to
+from ..membrane.solution import MembraneSolution
+from ..model import inputs
+from ..model.frozen import frozen
+from ..model.problem import Problem
+
+MAX_EIGENVALUES = 200_000
+_LAST_EIGENVALUE = 1e9  # Beyond this one, rounding in the phase of a mode passes 1e-6.
+_HINT_MODES = 5  # are searched above an empty window, to tell the user where the spectrum begins
+_REMEMBERED = 4  # solutions. Each may hold 100 MB, and a notebook compares no more at a time.
+
+
+def _rods(rod: Rod, transverse: int | None, frequency: float) -> list[Rod]:
+    """The rod; or a membrane's given transverse mode, or all that oscillate by a frequency."""
+    if not rod.problem.height:
+        if transverse is not None:
+            remedy = "only a Problem with a height has such modes"
+            raise inputs.bad("transverse", transverse, remedy)
+        return [rod]
+    if transverse is not None:
+        return [rod_of(rod, inputs.count("transverse", transverse))]
+    return rods_up_to(rod, frequency)
+
+
+def eigenvalues(
+    problem: Problem,
+    max_frequency: float = 100.0,
+    *,
+    min_frequency: float = 0.0,
+    transverse: int | None = None,
+) -> Array:
+    """The eigenvalues with min_frequency < Im <= max_frequency, with multiplicity, sorted by Im.
+
+    A mode's energy decays like exp(2 Re(lambda) t). With variable coefficients, and for a
+    membrane, only those with |Re| < Im are sought. `transverse` picks the modes of a membrane with
+    that many half waves in y. A forced problem raises `NotCovered`.
+    """
+    rod = Rod.of(problem)
+    top = inputs.positive("max_frequency", max_frequency)
+    bottom = inputs.non_negative("min_frequency", min_frequency)
+    if bottom >= top:
+        remedy = f"it must be below max_frequency = {top:g}"
+        raise inputs.bad("min_frequency", min_frequency, remedy)
+    most = min(bottom + MAX_EIGENVALUES * rod.spacing, _LAST_EIGENVALUE * rod.spacing)
+    if top > most:
+        remedy = (
+            f"the limit is {MAX_EIGENVALUES:,} eigenvalues, among the first 1e9; use at most "
+            f"{most:.3g}"
+        )
+        raise inputs.bad("max_frequency", max_frequency, remedy)
+
+    rods = _rods(rod, transverse, np.sqrt(2) * top)  # the largest |lambda| that is sought
+    found = [np.empty(0, dtype=complex)]
+    with display.progress_bar(None, "eigenvalue", None) as bar:
+        for part in rods:
+            for values in spectrum.batches(part, bottom, top):
+                found.append(values)
+                bar.update(len(values))
+    values = np.concatenate(found)
+    if not len(values) and bottom == 0:
+        _warn_of_low_window(rods[0], top)
+    return values[np.lexsort((values.real, values.imag))]
+
+
+def _warn_of_low_window(rod: Rod, top: float) -> None:
+    """In SI units the default window is often below everything."""
+    higher = 2 * rod.lowest + _HINT_MODES * rod.spacing
+    if top >= higher:
+        return
+    for values in spectrum.batches(rod, top, higher):
+        if len(values):
+            display.warn(
+                f"max_frequency = {top:g} is below the lowest frequency, "
+                f"{values.imag.min():.6g}, so there is no eigenvalue to give; raise it"
+            )
+            return
+
+
+def resolvent_norm(problem: Problem, frequency: Numbers, *, transverse: int | None = None) -> Array:
+    """||(i w - A)^-1|| in the energy norm, to 1e-4, in an array shaped like the frequencies w.
+
+    It peaks beside each weakly damped eigenvalue, and a grid of w misses those peaks. For a
+    membrane it is the largest over the transverse modes, or that of the one given.
+    """
+    rod, frequencies = Rod.of(problem), inputs.real_array("frequency", frequency)
+    w = frequencies.ravel()
+    norms = np.zeros(len(w))
+    with display.progress_bar(None if problem.height else len(w), "norm", None) as bar:
+        for i in np.argsort(-w):  # One that is too high is refused first.
+            for part in _rods(rod, transverse, w[i]):
+                norms[i] = max(norms[i], norm_at(part, w[i]))
+                bar.update()
+    return norms.reshape(frequencies.shape)[()]
+
+
+def solution_of(problem: Problem) -> ExactSolution | MembraneSolution:
+    """The last few are kept, with all that they have built."""
+    check_unforced(problem)
+    return _remembered(frozen(problem))
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _remembered(problem: Problem) -> ExactSolution | MembraneSolution:
+    return MembraneSolution(problem) if problem.height else ExactSolution.of(problem)
+
+
+def require(t: Array, errors: Array, rtol: float) -> None:
+    """Refuse if an error is above the tolerance."""
+    failed = np.flatnonzero(errors > rtol)
+    if len(failed):
+        first = failed[t[failed].argmin()]
+        raise NotCovered(
+            f"the exact solution cannot be given to rtol = {rtol:g} at t = {t[first]:g} "
+            f"(estimated error {errors[first]:.1g}): it then lies in waves "
+            "too short to resolve, which rough data or a jump in the material make, or at the "
+            "level of rounding. Ask for earlier times or a larger rtol, or smooth the data"
+        )
+
+
+def exact_energy(problem: Problem, t: Numbers, *, rtol: float = 1e-2) -> Array:
+    """The energy of the continuous problem at times t, in an array of the same shape.
+
+    The estimated relative error is below `rtol`, or else `NotCovered` says why. It is usually far
+    below: the answer is refined toward rtol / 100 while that is cheap.
+    """
+    t, rtol = inputs.real_array("t", t), inputs.fraction("rtol", rtol)
+    values, errors = solution_of(problem).energy(t.ravel(), rtol)
+    require(t.ravel(), errors, rtol)
+    return values.reshape(t.shape)[()]
+
+
+def exact_profile(problem: Problem, x: Numbers, t: Numbers, *, rtol: float = 1e-3) -> Array:
+    """u of the continuous problem, with shape t.shape + x.shape.
+
+    `rtol` acts as in `exact_energy`, relative to the largest |u| at each time.
+    """
+    check_rod(problem)
+    solution = solution_of(problem)
+    assert isinstance(solution, ExactSolution)
+    x, t = inputs.real_array("x", x, problem.length), inputs.real_array("t", t)
+    rtol = inputs.fraction("rtol", rtol)
+    values, errors = solution.profile(x.ravel(), t.ravel(), rtol)
+    require(t.ravel(), errors, rtol)
+    return values.reshape(t.shape + x.shape)[()]

@@ -1,0 +1,59 @@
+"""The exact energy of a membrane: the sum of those of its transverse modes, each solved as a rod.
+
+The modes are taken from the largest down. No mode gains energy, so all that the others hold at the
+start counts as error, and the sum stops once that is small.
+"""
+
+import numpy as np
+
+from .._support.types import Array
+from ..exact.refinement import Estimate, Wanted, relative
+from ..exact.rod import Rod
+from ..exact.solution import ExactSolution
+from ..model.problem import Problem
+from .rods import rod_of
+from .transverse import transverse_data
+
+_QUICK_MODES = 8  # the most that a quick answer solves
+#: The share of the tolerance that is left to the modes not taken, and to each of the small ones.
+_SMALL_SHARE = 0.05
+_LOOSEST = 0.3  # of any mode's tolerance: a larger estimate of an error says nothing
+_ROUNDING = 1e-11  # of the energy, by which the modes' energies may fail to add up to it
+
+
+class MembraneSolution:
+    """The transverse modes of one problem, with what each has built so far."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.section = Rod.of(problem)
+        data, self.initial_energy = transverse_data(self.section)
+        self.modes = [
+            ExactSolution(rod_of(self.section, m), u0, v0, energy) for m, u0, v0, energy in data
+        ]
+
+    def energy(
+        self, t: Array, rtol: float, *, quick: bool = False, wanted: Wanted | None = None
+    ) -> Estimate:
+        """As `ExactSolution.energy`. `wanted` is not asked, since no single mode can answer it."""
+        values, errors = np.full(len(t), self.initial_energy), np.zeros(len(t))
+        if self.section.lossless or self.initial_energy == 0 or not t.any():
+            return Estimate(values, errors)
+
+        total, doubt, rest = np.zeros(len(t)), np.zeros(len(t)), self.initial_energy
+        for mode in self.modes[: _QUICK_MODES if quick else None]:
+            allowed = _SMALL_SHARE * rtol * total.min()
+            already_failed = (doubt > rtol * (total + rest)).all()
+            if rest < allowed or already_failed:
+                break
+            tolerance = min(max(rtol / 2, allowed / mode.initial_energy), _LOOSEST)
+            found = mode.energy(t, tolerance, quick=quick)
+            total += found.values
+            doubt += np.fmin(found.errors * found.values, mode.initial_energy)
+            rest -= mode.initial_energy
+        if rest > _ROUNDING * self.initial_energy:
+            doubt += rest
+
+        later = t > 0
+        values[later] = total[later]
+        errors[later] = relative(doubt, total)[later]
+        return Estimate(values, errors)
