@@ -1,9 +1,9 @@
 """How several methods share the work of meeting a tolerance.
 
-A method offers a list of attempts, each dearer and finer than the last. An attempt gives values at
-some times, with an estimate of their errors. The rule is:
+A method offers an attempt for each of several rounds, each dearer and finer than the last; it may
+sit out the first. An attempt gives values at some times, with an estimate of their errors.
 
-    The methods take turns, in the order given. Each makes its next attempt, at the times whose best
+    In each round the methods take turns, in the order given. Each works on the times whose best
     error so far is above the aim. It leaves a time alone once it is far off there and gains little.
 
 Each time keeps the value whose estimated error is least.
@@ -41,6 +41,8 @@ class Estimate(NamedTuple):
 
 #: Times -> an estimate with absolute errors. It may raise `NotCovered`, which ends its method.
 Attempt = Callable[[Array], Estimate]
+#: A method's attempt in each round, or None where it sits out.
+Rounds = Sequence[Attempt | None]
 #: An estimate with relative errors -> which of its times the caller still has a use for.
 Wanted = Callable[[Estimate], Array]
 
@@ -49,7 +51,7 @@ Wanted = Callable[[Estimate], Array]
 class _Contestant:
     """A method, and how it has fared."""
 
-    attempts: Sequence[Attempt]
+    attempts: Rounds
     open: Array  #: which times it still works on
     history: list[Array] = field(default_factory=list)  #: the relative errors of each attempt
 
@@ -61,7 +63,7 @@ class _Contestant:
 
 
 def refine(
-    methods: Sequence[Sequence[Attempt]],
+    methods: Sequence[Rounds],
     t: Array,
     known: Estimate,
     rtol: float,
@@ -103,7 +105,7 @@ def refine(
 
 
 def _in_turn(methods: Sequence[_Contestant]) -> Iterator[tuple[_Contestant, Attempt]]:
-    """The first attempt of each method, then the second of each, and so on."""
+    """Round by round."""
     for attempts in zip_longest(*(method.attempts for method in methods)):
         for method, attempt in zip(methods, attempts, strict=True):
             if attempt:

@@ -18,7 +18,7 @@ from scipy import linalg
 
 from ..._support.types import Array
 from ...model.pieces import Pieces, interval_of
-from ..refinement import Attempt, Estimate, displacement_of, remembered
+from ..refinement import Estimate, Rounds, displacement_of, remembered
 from ..rod import NotCovered, Rod
 from . import elements
 from .elements import Elements, Motion
@@ -162,13 +162,13 @@ class Galerkin:
             raise NotCovered(f"this needs more than {MAX_SIZE:,} basis functions")
         return evolution
 
-    def energy_attempts(self) -> list[Attempt]:
+    def energy_attempts(self) -> Rounds:
         return self._attempts(
             values_at=lambda level, t: self.level(level).energy(t),
             unheld_at=lambda level: self.level(level).unheld,
         )
 
-    def profile_attempts(self, x: Array) -> list[Attempt]:
+    def profile_attempts(self, x: Array) -> Rounds:
         return self._attempts(
             values_at=lambda level, t: self.level(level).displacement(x, t),
             unheld_at=lambda level: float(displacement_of(self.level(level).unheld, self.rod)),
@@ -176,7 +176,7 @@ class Galerkin:
 
     def _attempts(
         self, values_at: Callable[[int, Array], Array], unheld_at: Callable[[int], float]
-    ) -> list[Attempt]:
+    ) -> Rounds:
         recall = remembered(values_at)
 
         def attempt(level: int, t: Array) -> Estimate:

@@ -19,7 +19,7 @@ import numpy as np
 
 from ..._support.types import Array
 from ...model.pieces import Pieces
-from ..refinement import Attempt, Estimate, displacement_of
+from ..refinement import Estimate, Rounds, displacement_of
 from ..rod import Rod
 from .creep import RESOLUTIONS, Creep, earliest, find_creep
 from .data import POINTS, Data, fit_data
@@ -103,16 +103,20 @@ class Sums:
         return self.expansion(level).tail(rays)
 
     @property
-    def _levels(self) -> range:
-        """The first coarse sum has a mode for each radian of the data, if any sum has."""
-        first = bisect_left(MODE_COUNTS, self.top_frequency * self.rod.travel)
-        return range(min(first + 1, len(MODE_COUNTS) - 1), len(MODE_COUNTS))
+    def rounds_too_short(self) -> int:
+        """The sums sit out until the coarser of a pair has a mode for each radian of the data."""
+        rounds = bisect_left(MODE_COUNTS, self.top_frequency * self.rod.travel)
+        return min(rounds, len(MODE_COUNTS) - 2)
 
-    def energy_attempts(self) -> list[Attempt]:
-        return [partial(self._energy, level) for level in self._levels]
+    def _rounds(self, attempt: Callable[[int, Array], Estimate]) -> Rounds:
+        levels = range(1, len(MODE_COUNTS))
+        return [partial(attempt, n) if n > self.rounds_too_short else None for n in levels]
 
-    def profile_attempts(self, x: Array) -> list[Attempt]:
-        return [partial(self._profile, level, x) for level in self._levels]
+    def energy_attempts(self) -> Rounds:
+        return self._rounds(self._energy)
+
+    def profile_attempts(self, x: Array) -> Rounds:
+        return self._rounds(lambda level, t: self._profile(level, x, t))
 
     def _pair(
         self, level: int, t: Array, values: Callable[[Expansion, Array, list[Cavity]], Array]

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support.types import Array
-from ..refinement import Attempt, Estimate, remembered
+from ..refinement import Estimate, Rounds, remembered
 from .creep import earliest
 from .expansion import UNHELD_LASTS, Expansion, modes_outside
 from .roots import TINY
@@ -158,9 +158,10 @@ class Tiles:
 
     def __init__(self, sums: Sums) -> None:
         self.rod = sums.rod
+        self._rounds_too_short = sums.rounds_too_short
         self._tiling: Callable[[int], _Tiling] = cache(partial(_Tiling, sums))
 
-    def energy_attempts(self) -> list[Attempt]:
+    def energy_attempts(self) -> Rounds:
         recall = remembered(lambda level, t: self._tiling(level).energy(t))
 
         def attempt(level: int, t: Array) -> Estimate:
@@ -169,8 +170,10 @@ class Tiles:
             errors = np.maximum(doubt, _SAFETY * np.abs(energy - before))
             return Estimate(energy[:, None], np.where(t < earliest(self.rod), np.inf, errors))
 
-        return [partial(attempt, level) for level in range(1, len(LEVELS))]
+        # Data that make the sums long make the tiles many, so these sit out as long.
+        waiting = [None] * self._rounds_too_short
+        return [*waiting, *(partial(attempt, level) for level in range(1, len(LEVELS)))]
 
-    def profile_attempts(self, x: Array) -> list[Attempt]:
+    def profile_attempts(self, x: Array) -> Rounds:
         """None: a sample of the modes has no profile."""
         return []

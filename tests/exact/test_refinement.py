@@ -1,0 +1,76 @@
+"""The rule by which the methods take turns, on methods whose errors are given."""
+
+import numpy as np
+import pytest
+from helpers import three
+
+import kvwave_nb as kv
+from kvwave_nb.exact.refinement import Estimate, refine, remembered
+from kvwave_nb.exact.solution import ExactSolution
+
+
+def contest(methods, t=(1.0,), **options):
+    """Each method is a list of errors. Returns the best error at each time, and the turns taken."""
+    t, turns = np.array(t), []
+
+    def attempt(name, error):
+        def estimate(t):
+            turns.append((name, len(t)))
+            if np.isnan(error):
+                raise kv.NotCovered("no further")
+            return Estimate(np.ones((len(t), 1)), error * t)
+
+        return estimate if error else None
+
+    rounds = [[attempt(name, error) for error in errors] for name, errors in methods.items()]
+    nothing = Estimate(np.zeros((len(t), 1)), np.full(len(t), np.inf))
+    return refine(rounds, t, nothing, 0.01, **options).errors, turns
+
+
+def names(turns):
+    return "".join(name for name, _ in turns)
+
+
+def test_turns_go_round_until_the_tolerance_is_met():
+    errors, turns = contest({"a": [0.1, 0.05, 0.02, 1e-9], "b": [None, 0.2, 0.009, 1e-9]})
+    assert (names(turns), errors) == ("aabab", pytest.approx([0.009]))
+
+
+def test_cheap_turns_aim_below_the_tolerance_unless_the_answer_must_be_quick():
+    methods = {"a": [1e-3, 1e-5, 1e-9]}
+    assert contest(methods)[0] == pytest.approx([1e-5])
+    assert contest(methods, quick=True)[0] == pytest.approx([1e-3])
+    assert names(contest({"a": 0.19 * 0.9 ** np.arange(9)}, quick=True)[1]) == "aaaa"
+
+
+def test_a_method_leaves_a_time_where_it_is_far_off_and_gains_little():
+    assert names(contest({"a": [0.9, 0.8, 0.7, 0.6], "b": [9, 3, 1, 0.3]})[1]) == "abababb"
+
+
+def test_a_refusal_ends_only_its_method():
+    errors, turns = contest({"a": [np.nan, 1e-9], "b": [0.1, 1e-5]})
+    assert (names(turns), errors) == ("abb", pytest.approx([1e-5]))
+
+
+def test_only_open_and_wanted_times_are_refined():
+    def wanted(best):
+        return np.isinf(best.errors) | (best.errors < 0.5)
+
+    _, turns = contest({"a": [1, 0.01]}, t=[1e-6, 0.1, 0.9], wanted=wanted)
+    assert turns == [("a", 3), ("a", 1)]
+
+
+def test_a_level_is_computed_once():
+    calls = []
+    recall = remembered(lambda level, t: calls.append(level) or level * t)
+    assert recall(2, np.array([3.0, 1, 3])).tolist() == [6, 2, 6]
+    assert (recall(2, np.array([3.0])).tolist(), calls) == ([6], [2])
+
+
+def test_no_long_sum_is_built_for_data_that_elements_hold():
+    """A table has too many kinks to cut at, so its series are long, and its sums would be too."""
+    x = np.linspace(0, 3, 31)
+    solution = ExactSolution.of(kv.Problem(three(), (x, np.sin(np.pi * x / 3) ** 2)))
+    assert solution.energy(np.array([0.3]), 0.01).errors < 0.01
+    assert len(solution.sums.rod.slabs) == 3
+    assert solution.sums.expansion.cache_info().currsize == 0
