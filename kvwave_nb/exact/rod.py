@@ -111,6 +111,9 @@ class Rod:
             right=self.right if end >= x[-1] else "fixed",
         )
 
+    def with_end(self, side: Side, end: End) -> "Rod":
+        return replace(self, left=end) if side is Side.LEFT else replace(self, right=end)
+
     # The material
 
     def at(self, x: Array) -> Material[Array]:

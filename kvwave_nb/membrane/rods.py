@@ -11,11 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..exact import branches
+from ..exact.branches import Budget, least_damped
 from ..exact.rod import NotCovered, Rod
 
 MAX_TRANSVERSE = 3000
-_GRAZING_WINDOWS = 9  # Rounding ends the search before the last of these.
+#: Transverse modes at which a band is searched, and the ratio between them. Rounding ends it sooner.
+_GRAZING_WINDOWS, _RATIO = 12, 3
 _GRAZING_MODES = 3  # half waves across a band, up to which its modes are searched
 _JUST_BELOW = 1 - 1e-7  # the frequency of a wave that runs straight along the band
 _BLURRED = 3e-15  # of the frequency: a smaller damping is rounding
@@ -43,25 +44,22 @@ def rods_up_to(section: Rod, frequency: float) -> list[Rod]:
     return [rod_of(section, m) for m in range(1, count + 1)]
 
 
-def grazing(section: Rod, start: float, end: float) -> Iterator[complex]:
+def grazing(section: Rod, start: float, end: float, budget: Budget) -> Iterator[complex]:
     """The least damped of the modes that run along a uniform band, at rising transverse modes."""
     width = end - start
     speed = width / section.between(start, end).travel
     across = _GRAZING_MODES * np.pi / width
-    square = max(1.0, height_of(section) / width)  # the m whose half waves are as long as wide
-    spent = 0
+    square = round(max(1.0, height_of(section) / width))  # Its half waves are as long as wide.
     for window in range(1, _GRAZING_WINDOWS + 1):
-        rod = rod_of(section, round(square * branches.RATIO**window))
+        rod = rod_of(section, square * _RATIO**window)
         bottom, top = _JUST_BELOW * speed * rod.mu, speed * np.hypot(rod.mu, across)
         try:
-            z, work = branches.least_damped(rod, bottom, top, limit=0)
+            values = least_damped(rod, bottom, top, 0, budget)
         except NotCovered:
             return
-        if z is None:
-            continue
-        if -z.real < _BLURRED * z.imag:
-            return
-        yield z
-        spent += work
-        if spent > branches.WORK:
+        if len(values):
+            if -values[0].real < _BLURRED * values[0].imag:
+                return
+            yield complex(values[0])
+        if budget.spent:
             return

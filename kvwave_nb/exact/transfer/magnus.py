@@ -31,6 +31,8 @@ _LEAST_PHASE = 1e-150  # keeps sinh p / p from 0 / 0
 #: In a single product, rounding would couple the two sides of an opaque layer.
 _BLOCKS = 4
 _AT_ONCE = 6000  # steps times points: more would leave the processor's cache
+#: Python's own time for one evaluation of F, and for each layer in it, in steps.
+_CALL_WORK, _LAYER_WORK = 250, 50
 #: F'/F comes from a difference in z, over this share of the gap between zeros. It balances
 #: truncation against rounding, but must stay above `_LEAST_NUDGE` of |z|.
 _NUDGE, _LEAST_NUDGE = 1e-7, 1e-13
@@ -133,7 +135,7 @@ class Shot:
         return Shot(self.rod, np.union1d(self.edges, self.edges[:-1] + self.h / 2))
 
     def __call__(self, z: Array) -> Sample:
-        self.work += len(z) * len(self.h)
+        self.work += len(z) * len(self.h) + _CALL_WORK + _LAYER_WORK * len(self.first_steps)
         if self.work > self.budget:
             raise NotCovered(f"rounding hides the eigenvalues near {np.median(z):.4g}")
         parts = np.array_split(z, min(len(z), 1 + len(z) * len(self.h) // _AT_ONCE))

@@ -24,6 +24,7 @@ _NEAR_THE_AXIS = 0.02
 #: Far to the left, the steps' own faint echoes can swamp F, and the search would go on for ever. So
 #: a column may evaluate F this often, and this much more for each eigenvalue: ten times the usual.
 _EVALUATIONS, _EVALUATIONS_EACH = 3000, 300
+_OVERHEAD = 50  # steps, for Python's own time in each
 _DIAGONAL = (
     1.001  # |Re| / Im up to which zeros are confirmed: 1, and their error with room to spare
 )
@@ -67,7 +68,7 @@ def columns(rod: Rod, bottom: float, top: float) -> Iterator[Column]:
         if shot is None or left < -_NEAR_THE_AXIS * top:
             shot = Shot.fitted(rod, np.array([1j * bottom, 1j * top, left + 1j * top]))
         shot.work = 0
-        shot.budget = len(shot.h) * (_EVALUATIONS + _EVALUATIONS_EACH * expected)
+        shot.budget = (len(shot.h) + _OVERHEAD) * (_EVALUATIONS + _EVALUATIONS_EACH * expected)
         with np.errstate(all="ignore"):
             values = zeros(shot, boxes)
             values = values[-values.real < _DIAGONAL * values.imag]
