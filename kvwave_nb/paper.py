@@ -5,11 +5,12 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from ._support.types import Array, Field
+from ._support.display import MeshWarning
+from ._support.types import Array, Field, MeshName, SchemeName, StartName
 from .analysis.fits import DecayFit, fit_decay
 from .fv.assembly import MESHES, assemble
 from .fv.mesh import make_grid
@@ -25,11 +26,31 @@ if TYPE_CHECKING:
 
 #: The paper shows the energy up to this time in a panel of its own.
 EARLY = 100.0
+#: Samples of the energy over a whole run, and more up to `EARLY`, so that its panel is smooth.
+_SAMPLES = 10_001
+_EARLY_SAMPLES = 1001
+#: A step within this share of the stability limit is on it, but for the limit's own rounding.
+_ON_LIMIT = 1e-9
+#: Where the paper's step is not under the limit, take this share. Nearer 1 is cheaper, but noisy.
+_SAFE_SHARE = 0.9
+#: Two ways to write the same data agree at this many points, to this share.
+_DATA_POINTS = 101
+_SAME_DATA = 1e-12
+#: Characters in a column of the report, and in a line of its remark.
+_COLUMN = 12
+_LINE = 88
 
 #: How each value of a `Setup` is read.
 READERS: dict[str, inputs.Reader] = {
-    **dict.fromkeys(["c1_sq", "c2_sq", "c3_sq", "L", "alpha", "beta", "T"], inputs.positive),
-    **dict.fromkeys(["u0", "v0"], field),
+    "c1_sq": inputs.positive,
+    "c2_sq": inputs.positive,
+    "c3_sq": inputs.positive,
+    "L": inputs.positive,
+    "alpha": inputs.positive,
+    "beta": inputs.positive,
+    "T": inputs.positive,
+    "u0": field,
+    "v0": field,
     "delta": inputs.non_negative,
     "cells": inputs.cell_counts,
     "steps": inputs.optional(inputs.count),
@@ -43,7 +64,7 @@ class _Own(str):
     """The default of a `mesh` argument: the set-up's own, which is "cell" unless it is set."""
 
 
-OWN_MESH = _Own("cell")
+OWN_MESH = cast(MeshName, _Own("cell"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,9 +81,9 @@ class Setup:
     cells: int | tuple[int, ...] = (20, 10, 20)
     T: float = 10_000.0
     steps: int | None = None  #: None: the paper's rule, dt = min(h) / max(C)
-    scheme: str = "explicit"
-    start: str = "auto"
-    mesh: str = "cell"
+    scheme: SchemeName = "explicit"
+    start: StartName = "auto"
+    mesh: MeshName = "cell"
     u0: Field = "4/L^2 * x * (L - x)"
     v0: Field = "-4/L^2 * x * (L - x)"
 
@@ -80,12 +101,12 @@ class Setup:
         return cls(**{name: values[name] for name in cls.names_in(values)})
 
     @staticmethod
-    def names_in(values: Mapping[str, Any]) -> set[str]:
+    def names_in(values: Mapping[str, object]) -> set[str]:
         """Those that belong to a set-up. A `start` or `mesh` that is no word is something else."""
         others = {name for name in ("start", "mesh") if not isinstance(values.get(name), str)}
-        return values.keys() & READERS.keys() - others
+        return (values.keys() & READERS.keys()) - others
 
-    def on(self, mesh: str) -> "Setup":
+    def on(self, mesh: MeshName) -> "Setup":
         """On the mesh that an argument names."""
         return self if mesh is OWN_MESH else self.but(mesh=mesh)
 
@@ -103,66 +124,90 @@ class Setup:
         ]
         return Problem(layers, self.u0, self.v0)
 
-    def resolved(self, *, mesh: str = OWN_MESH) -> "Setup":
+    def resolved(self, *, mesh: MeshName = OWN_MESH) -> "Setup":
         """With the cells of each layer and the steps spelt out, and checked for stability."""
         system = assemble(self.problem, self.cells, mesh=self.on(mesh).mesh)
-        rule = system.grid.h.min() / np.sqrt(max(self.c1_sq, self.c2_sq, self.c3_sq))
-        if rule > (1 - 1e-9) * system.stability_limit:
+        limit = system.stability_limit
+        dt = system.grid.h.min() / np.sqrt(max(self.c1_sq, self.c2_sq, self.c3_sq))
+        if dt > (1 - _ON_LIMIT) * limit:
             # On the limit itself one mode has no energy, and the fits see its rounding.
-            rule = 0.9 * min(rule, (1 + 1e-9) * system.stability_limit)
-        steps = choose_steps(
-            system, self.T, self.scheme, self.steps or steps_for(self.T, rule), None
-        )
+            dt = _SAFE_SHARE * min(dt, (1 + _ON_LIMIT) * limit)
+        wanted = self.steps or steps_for(self.T, dt)
+        steps = choose_steps(system, self.T, self.scheme, wanted, None)
         return self.but(cells=system.grid.cells, steps=steps)
 
     def refined(self, factor: int) -> "Setup":
         """With `factor` times the cells and steps."""
         cells = tuple(factor * n for n in make_grid(self.problem, self.cells).cells)
-        return self.but(cells=cells, steps=self.steps and factor * self.steps)
+        steps = None if self.steps is None else factor * self.steps
+        return self.but(cells=cells, steps=steps)
 
-    def solve(self, *, mesh: str = OWN_MESH, **options: Any) -> Run:
+    def solve(self, *, mesh: MeshName = OWN_MESH, **options: Any) -> Run:
         """Run it, sampling evenly and, in a long run, more finely at early times."""
-        full = self.resolved(mesh=mesh)
-        early = np.linspace(0, EARLY, 1001 if self.T > 2 * EARLY else 0)
-        options.setdefault("samples", np.append(np.linspace(0, self.T, 10_001), early))
+        full = self.on(mesh).resolved()
+        samples = np.linspace(0, self.T, _SAMPLES)
+        if self.T > 2 * EARLY:
+            samples = np.append(samples, np.linspace(0, EARLY, _EARLY_SAMPLES))
+        options.setdefault("samples", samples)
         options.setdefault("start", self.start)
-        options |= {"cells": full.cells, "steps": full.steps, "mesh": self.on(mesh).mesh}
+        options |= {"cells": full.cells, "steps": full.steps, "mesh": full.mesh}
         return solve(self.problem, self.T, scheme=self.scheme, **options)
 
     def script(self) -> str:
         """The same problem and run in plain Python, to carry away."""
-        full, problem = self.resolved(), self.problem
-        layers = "".join(
-            f"        kv.Layer({layer.width:.12g}, stiffness={layer.stiffness!r}"
-            + (f", viscosity={layer.viscosity!r}),\n" if layer.viscosity else "),\n")
-            for layer in problem.layers
-        )
-        start = f", start={self.start!r}" * (self.start != "auto")
-        return (
-            f"import kvwave_nb as kv\n\nproblem = kv.Problem(\n    [\n{layers}    ],\n"
-            f"    u0={problem.u0!r},\n    v0={problem.v0!r},\n)\n"
-            f"run = kv.solve(problem, T={full.T!r}, cells={full.cells}, steps={full.steps},\n"
-            f"               scheme={full.scheme!r}, mesh={full.mesh!r}{start})\n"
-        )
+        return script(self)
 
     @property
     def case(self) -> "Case | None":
         """The paper's experiment that this is, if it is one, however its values were written."""
-        x = np.linspace(0, self.L, 101)[1:-1]
+        for case in CASES.values():
+            if self._runs_like(case.setup):
+                return case
+        return None
 
-        def same(other: Setup) -> bool:
-            data = (
-                np.allclose(self.problem.initial(n, x), other.problem.initial(n, x), 1e-12, 0)
-                for n in ("u0", "v0")
-            )
-            plain = self.but(u0=other.u0, v0=other.v0, start=self.start.replace("paper", "auto"))
-            return (
-                plain.but(cells=other.cells, steps=other.steps) == other
-                and plain.resolved() == other.resolved()
-                and all(data)
-            )
+    def _runs_like(self, other: "Setup") -> bool:
+        """Whether only the spelling of the data, the start, the cells or the steps differs."""
+        respelt = self.but(u0=other.u0, v0=other.v0)
+        if self.start == "paper":  # In the paper's cases, "auto" takes the paper's start.
+            respelt = respelt.but(start="auto")
+        if respelt.but(cells=other.cells, steps=other.steps) != other:
+            return False
+        if respelt.resolved() != other.resolved():
+            return False
+        x = np.linspace(0, self.L, _DATA_POINTS)[1:-1]
+        for name in ("u0", "v0"):
+            ours = self.problem.initial(name, x)
+            theirs = other.problem.initial(name, x)
+            if not np.allclose(ours, theirs, rtol=_SAME_DATA, atol=0):
+                return False
+        return True
 
-        return next((case for case in CASES.values() if same(case.setup)), None)
+
+def script(setup: Setup, samples: int | None = None) -> str:
+    """Python that makes a set-up's problem and runs it, with any number of samples asked for."""
+    full = setup.resolved()
+    problem = setup.problem
+    layers = ""
+    for layer in problem.layers:
+        arguments = f"{layer.width:.12g}, stiffness={layer.stiffness!r}"
+        if layer.viscosity:
+            arguments += f", viscosity={layer.viscosity!r}"
+        layers += f"        kv.Layer({arguments}),\n"
+    options = f"scheme={full.scheme!r}, mesh={full.mesh!r}"
+    if setup.start != "auto":
+        options += f", start={setup.start!r}"
+    if samples is not None:
+        options += f", samples={samples}"
+    return (
+        "import kvwave_nb as kv\n\n"
+        "problem = kv.Problem(\n"
+        f"    [\n{layers}    ],\n"
+        f"    u0={problem.u0!r},\n"
+        f"    v0={problem.v0!r},\n"
+        ")\n"
+        f"run = kv.solve(problem, T={full.T!r}, cells={full.cells}, steps={full.steps},\n"
+        f"               {options})\n"
+    )
 
 
 @dataclass(frozen=True)
@@ -178,54 +223,89 @@ class Case:
 
 CASES = {
     "equal": Case(
-        "Equal speeds", Setup(), "0.0008", "54.8760",
-        "omega agrees to the printed digit. The printed alpha is ten times ours, and within 0.2% "
-        "of ours for T = 100,000, so that run was probably ten times longer than stated.",
+        title="Equal speeds",
+        setup=Setup(),
+        omega="0.0008",
+        alpha="54.8760",
+        remark=(
+            "omega agrees to the printed digit. The printed alpha is ten times ours, and within "
+            "0.2% of ours for T = 100,000, so that run was probably ten times longer than stated."
+        ),
     ),
     "case1": Case(
-        "Case 1", Setup(c1_sq=9, c2_sq=1, c3_sq=4), "0.0001", "4.17",
-        "Neither rate agrees at T = 10,000. A run to T = 100,000 that takes the initial data at "
-        "the cell centres gives the printed omega and comes within 4% of alpha; with cell means "
-        "it does not. The slope here depends strongly on how the data were put on the mesh.",
+        title="Case 1",
+        setup=Setup(c1_sq=9, c2_sq=1, c3_sq=4),
+        omega="0.0001",
+        alpha="4.17",
+        remark=(
+            "Neither rate agrees at T = 10,000. A run to T = 100,000 that takes the initial data "
+            "at the cell centres gives the printed omega and comes within 4% of alpha; with cell "
+            "means it does not. The slope here depends strongly on how the data were put on the "
+            "mesh."
+        ),
     ),
     "case2": Case(
-        "Case 2", Setup(c1_sq=2, c2_sq=4, c3_sq=0.25), None, "4.4608",
-        "alpha agrees to every printed digit. The paper prints no omega for this case.",
+        title="Case 2",
+        setup=Setup(c1_sq=2, c2_sq=4, c3_sq=0.25),
+        omega=None,
+        alpha="4.4608",
+        remark=("alpha agrees to every printed digit. The paper prints no omega for this case."),
     ),
     "case3": Case(
-        "Case 3", Setup(c1_sq=2, c2_sq=4, c3_sq=6), "0.0005", "3.3990",
-        "omega agrees to the printed digit, and alpha is 9% off. It depends on the time step, "
-        "which the paper leaves unclear: shorter steps give values around the printed one. That "
-        "does not show which steps the authors took.",
+        title="Case 3",
+        setup=Setup(c1_sq=2, c2_sq=4, c3_sq=6),
+        omega="0.0005",
+        alpha="3.3990",
+        remark=(
+            "omega agrees to the printed digit, and alpha is 9% off. It depends on the time step, "
+            "which the paper leaves unclear: shorter steps give values around the printed one. "
+            "That does not show which steps the authors took."
+        ),
     ),
     "case4": Case(
-        "Case 4", Setup(c1_sq=2, c2_sq=4, c3_sq=2), "0.0006", "4.4350",
-        "omega agrees to the printed digit, and alpha is 1.5% off. The run is a single mode of "
-        "the mesh, whose rate depends on the time step, and the paper leaves that unclear.",
+        title="Case 4",
+        setup=Setup(c1_sq=2, c2_sq=4, c3_sq=2),
+        omega="0.0006",
+        alpha="4.4350",
+        remark=(
+            "omega agrees to the printed digit, and alpha is 1.5% off. The run is a single mode of "
+            "the mesh, whose rate depends on the time step, and the paper leaves that unclear."
+        ),
     ),
     "wide": Case(
-        "Wide damper", Setup(alpha=0.1, beta=2.9, cells=(4, 100, 4), T=100), "0.4312", None,
-        "omega agrees to every printed digit. The paper prints no alpha for this case.",
+        title="Wide damper",
+        setup=Setup(alpha=0.1, beta=2.9, cells=(4, 100, 4), T=100),
+        omega="0.4312",
+        alpha=None,
+        remark=("omega agrees to every printed digit. The paper prints no alpha for this case."),
     ),
-}  # fmt: skip
+}
 
 
 def rates(setup: Setup, fit: DecayFit) -> "pd.DataFrame":
     """The fit of a run beside the other scheme's and, for its own cases only, the paper's."""
     import pandas as pd
 
-    case, fits = setup.but(mesh="cell").case, {f"this run ({setup.scheme})": fit}
-    other = "implicit" if setup.scheme == "explicit" else "explicit"
-    if other == "implicit" or setup.steps is None:  # Other steps may be unstable when explicit.
-        fits[f"{other} scheme"] = fit_decay(setup.but(scheme=other).solve())
+    fits = {f"this run ({setup.scheme})": fit}
+    if setup.scheme == "explicit":
+        fits["implicit scheme"] = fit_decay(setup.but(scheme="implicit").solve())
+    elif setup.steps is None:  # Other steps may be unstable when explicit.
+        fits["explicit scheme"] = fit_decay(setup.but(scheme="explicit").solve())
+
+    # The runs that the remarks on these two cases speak of.
+    own_case = setup.case
     longer = setup.but(T=10 * setup.T, steps=None)
-    if setup.case in (CASES["equal"], CASES["case1"]):
+    if own_case in (CASES["equal"], CASES["case1"]):
         fits["T = 100,000"] = fit_decay(longer.solve())
-    if setup.case is CASES["case1"]:
+    if own_case is CASES["case1"]:
         fits["T = 100,000, data at cell centres"] = fit_decay(_from_centres(longer))
-    rows = {name: (f.rate, f.power, f.best) for name, f in fits.items()}
+
+    rows: dict[str, tuple[float, float, str]] = {}
+    case = setup.but(mesh="cell").case
     if case:
-        rows = {"paper": (float(case.omega or "nan"), float(case.alpha or "nan"), "")} | rows
+        rows["paper"] = (float(case.omega or "nan"), float(case.alpha or "nan"), "")
+    for name, found in fits.items():
+        rows[name] = (found.rate, found.power, found.best)
     return pd.DataFrame.from_dict(rows, orient="index", columns=["omega", "alpha", "best law"])
 
 
@@ -236,10 +316,11 @@ def report(setup: Setup, table: "pd.DataFrame") -> str:
         alpha=[f"{value:.4f}" for value in table["alpha"]],
     )
     remark = "These are not the parameters of an experiment in the paper: nothing to compare."
-    if case := setup.but(mesh="cell").case:
+    case = setup.but(mesh="cell").case
+    if case:
         shown.loc["paper", ["omega", "alpha"]] = [case.omega or "-", case.alpha or "-"]
         remark = case.remark if setup.case else "The paper's rates are for its own, cell mesh."
-    return f"{shown.to_string(col_space=12)}\n\n{textwrap.fill(remark, 88)}"
+    return f"{shown.to_string(col_space=_COLUMN)}\n\n{textwrap.fill(remark, _LINE)}"
 
 
 def _from_centres(setup: Setup) -> Run:
@@ -248,13 +329,13 @@ def _from_centres(setup: Setup) -> Run:
     system = assemble(problem, setup.cells)
 
     def staircase(name: str) -> Field:
+        heights = problem.initial(name, system.x)
+
         def function(x: Array) -> Array:
-            return problem.initial(name, system.x)[np.searchsorted(system.grid.edges[1:-1], x)]
+            return heights[np.searchsorted(system.grid.edges[1:-1], x)]
 
         return function
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "[uv]0 (= .* does not vanish|jumps)|dt = "
-        )  # true of any staircase
+    # Any staircase jumps, and fails to vanish at the walls.
+    with warnings.catch_warnings(action="ignore", category=MeshWarning):
         return setup.but(u0=staircase("u0"), v0=staircase("v0")).solve()

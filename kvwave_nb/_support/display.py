@@ -15,6 +15,10 @@ _BAR_SECONDS = 1
 _LONG_COUNT = 10_000
 
 
+class MeshWarning(UserWarning):
+    """The mesh or the step of a run misses something of its problem."""
+
+
 class Bar(Protocol):
     """A progress bar."""
 

@@ -2,18 +2,32 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from .._support import display
-from .._support.types import Array
+from .._support.types import Array, LawName, Numbers, Window
 from ..fv.run import Run
 from ..model import inputs
 from .trust import trusted_until
 
-_DOUBT = 0.03  # of a decay time, beyond which the samples are too far apart
+#: A law is best only if its residual is under this share of the other's...
+_CLEARLY_BETTER = 0.5
+#: ...and under this share of the fall in ln E. More would name a law for a curve that bends.
+_CLOSE_FIT = 0.02
+#: A smaller fall in ln E may be rounding, and shows no law.
+_LEAST_FALL = 1e-6
+#: A smaller residual is rounding, and is not shown, since it differs from machine to machine.
+_LEAST_RESIDUAL = 1e-7
+#: A decay time that is less sure than this share gets a warning. Less would warn of good samples.
+_DOUBT = 0.03
+#: An energy that is negative by no more than this share of the largest is zero.
+_ROUNDING = 1e-12
 
+#: A run; the times that go with `energy`; or both arrays, as (t, energy).
+Decay = Run | Numbers | tuple[Numbers, Numbers]
+Best = LawName | Literal["neither"]
 
 _CAUTION = (
     "A fit describes this run, in this window. Its `trusted` says whether the run is right there; "
@@ -27,7 +41,7 @@ class DecayFit:
 
     rate: float  #: omega
     power: float  #: alpha
-    best: str  #: "exponential", "polynomial" or "neither"
+    best: Best
     rate_residual: float
     power_residual: float
     rate_intercept: float  #: -ln E ~ rate_intercept + rate * t
@@ -38,9 +52,11 @@ class DecayFit:
     def trusted(self) -> bool | None:
         """Whether the window lies within `trusted_until`; None for a fit of bare arrays."""
         run = vars(self).get("_run")
-        return None if run is None else self.window[1] <= trusted_until(run).time * (1 + 1e-12)
+        if run is None:
+            return None
+        return self.window[1] <= trusted_until(run).time * (1 + inputs.SLACK)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_run"}
 
     def __repr__(self) -> str:
@@ -60,57 +76,81 @@ class DecayFit:
 
 
 def _residual(value: float) -> str:
-    return f"{value:.1e}" if value >= 1e-7 else "below 1e-7"
+    return f"{value:.1e}" if value >= _LEAST_RESIDUAL else "below 1e-7"
 
 
-def fit_decay(run: Any, energy: Any = None, *, window: Any = None) -> DecayFit:
+class _Line(NamedTuple):
+    slope: float
+    intercept: float
+    residual: float  #: rms
+
+
+def fit_decay(
+    run: Decay, energy: Numbers | None = None, *, window: Window | None = None
+) -> DecayFit:
     """Fit a run, or arrays `(t, energy)`, over a window of time: by default the second half.
 
     A law is `best` if its residual is under half the other's and under 2% of the fall in ln E.
     This describes the window only; `trusted` says whether the run is right there.
     """
     t, log_energy = _series(run, energy)
-    span = (
-        (t.max() / 2, t.max())
-        if window is None
-        else inputs.several("window", window, inputs.number)
-    )
-    if len(span) != 2 or not 0 <= span[0] < span[1]:
-        raise inputs.bad("window", window, "give two times (start, end) with 0 <= start < end")
-    inside = (t > 0) & (t >= span[0] * (1 - 1e-12)) & (t <= span[1] * (1 + 1e-12))
-    if np.count_nonzero(np.diff(t[inside])) < 2:
-        raise inputs.bad(
-            "window", window or tuple(map(float, span)),
-            f"it holds fewer than 3 of the samples on [0, {t.max():g}]; widen it or record more",
-        )  # fmt: skip
-    t, y = t[inside], -log_energy[inside]
+    start, end = _read_window(window, float(t.max()))
+    inside = (t > 0) & (t >= start * (1 - inputs.SLACK)) & (t <= end * (1 + inputs.SLACK))
+    if len(np.unique(t[inside])) < 3:
+        remedy = (
+            f"it holds fewer than 3 of the samples on [0, {t.max():g}]; widen it or record more"
+        )
+        raise inputs.bad("window", (start, end) if window is None else window, remedy)
+    t = t[inside]
+    y = -log_energy[inside]
     if not np.isfinite(y).all():
         where = t[~np.isfinite(y)][0]
         raise ValueError(
             f"energy is not positive and finite at t = {where:g}: give an earlier window, initial "
             "data that are not zero, or a step below the stability limit"
         )
-    rate, rate_intercept, rate_residual = _line(t, y)
-    power, power_intercept, power_residual = _line(np.log(t), y)
-    fall = rate * np.ptp(t)
-    good, poor = sorted([rate_residual, power_residual])
-    best = "exponential" if rate_residual < power_residual else "polynomial"
+    exponential = _line(t, y)
+    polynomial = _line(np.log(t), y)
     fit = DecayFit(
-        rate=rate,
-        power=power,
-        best=best if fall > 1e-6 and good < min(poor / 2, 0.02 * fall) else "neither",
-        rate_residual=rate_residual,
-        power_residual=power_residual,
-        rate_intercept=rate_intercept,
-        power_intercept=power_intercept,
-        window=(float(max(span[0], t.min())), float(min(span[1], t.max()))),
+        rate=exponential.slope,
+        power=polynomial.slope,
+        best=_best(exponential, polynomial, fall=exponential.slope * np.ptp(t)),
+        rate_residual=exponential.residual,
+        power_residual=polynomial.residual,
+        rate_intercept=exponential.intercept,
+        power_intercept=polynomial.intercept,
+        window=(float(max(start, t.min())), float(min(end, t.max()))),
     )
     if isinstance(run, Run):
         vars(fit)["_run"] = run  # not a field: it is neither compared nor pickled
     return fit
 
 
-def time_to_lose(run: Any, energy: Any = None, *, fraction: Any = 0.999) -> float:
+def _read_window(window: Window | None, last: float) -> tuple[float, float]:
+    times: tuple[float, ...] = (last / 2, last)
+    if window is not None:
+        times = inputs.several("window", window, inputs.number)
+    if len(times) != 2 or not 0 <= times[0] < times[1]:
+        raise inputs.bad("window", window, "give two times (start, end) with 0 <= start < end")
+    return times[0], times[1]
+
+
+def _best(exponential: _Line, polynomial: _Line, fall: float) -> Best:
+    """The law that fits well, and clearly better than the other, as ln E falls by `fall`."""
+
+    def beats(one: _Line, other: _Line) -> bool:
+        return one.residual < min(_CLEARLY_BETTER * other.residual, _CLOSE_FIT * fall)
+
+    if fall <= _LEAST_FALL:
+        return "neither"
+    if beats(exponential, polynomial):
+        return "exponential"
+    if beats(polynomial, exponential):
+        return "polynomial"
+    return "neither"
+
+
+def time_to_lose(run: Decay, energy: Numbers | None = None, *, fraction: float = 0.999) -> float:
     """When a run, or arrays `(t, energy)`, first loses a fraction of its initial energy.
 
     ln E is interpolated between samples, with a warning if they are too far apart for that.
@@ -120,24 +160,31 @@ def time_to_lose(run: Any, energy: Any = None, *, fraction: Any = 0.999) -> floa
     if not np.isfinite(log_energy[0]):
         raise ValueError("the initial energy is not positive and finite: there is nothing to lose")
     target = log_energy[0] + np.log1p(-inputs.fraction("fraction", fraction))
-    after = int(np.append(log_energy <= target, True).argmax())
-    if not (known := np.isfinite(log_energy[:after])).all():
-        raise ValueError(f"energy is not finite at t = {t[known.argmin()]:g}: drop that sample")
+    lost = np.flatnonzero(log_energy <= target)
+    after = int(lost[0]) if len(lost) else len(t)  # the first sample after the loss
+    unknown = np.flatnonzero(~np.isfinite(log_energy[:after]))
+    if len(unknown):
+        raise ValueError(f"energy is not finite at t = {t[unknown[0]]:g}: drop that sample")
     if after == len(t):
         return np.inf
 
     def crossing(i: int) -> float:
-        """Where the line through samples i - 1 and i meets the target."""
-        fall = log_energy[i - 1] - log_energy[i] if 0 < i < len(t) else np.nan
+        """Where the line through samples i - 1 and i meets the target; nan if it does not fall."""
+        if not 0 < i < len(t):
+            return np.nan
+        fall = log_energy[i - 1] - log_energy[i]
         if not 0 < fall < np.inf:
             return np.nan
         time = t[i - 1] + (log_energy[i - 1] - target) / fall * (t[i] - t[i - 1])
         return float(np.clip(time, t[after - 1], t[after]))
 
     # The lines on either side show how far the curve bends. Failing those, only the gap is known.
-    time, others = crossing(after), np.array([crossing(after - 1), crossing(after + 1)])
+    time = crossing(after)
+    others = np.array([crossing(after - 1), crossing(after + 1)])
     if np.isnan(time) or np.isnan(others).all():
-        time, others = np.nan_to_num(time, nan=t[after]), t[after - 1 : after + 1]
+        others = t[after - 1 : after + 1]
+    if np.isnan(time):
+        time = t[after]
     if np.nanmax(np.abs(others - time)) > _DOUBT * time:
         display.warn(
             f"the samples at t = {t[after - 1]:g} and {t[after]:g} are too far apart to say when, "
@@ -147,6 +194,7 @@ def time_to_lose(run: Any, energy: Any = None, *, fraction: Any = 0.999) -> floa
 
 
 def _series(run: Any, energy: Any) -> tuple[Array, Array]:
+    """The times in order, and ln E at each."""
     if isinstance(run, Run):
         if energy is not None:
             raise inputs.bad("energy", energy, "a run has its own; give a window as window=(a, b)")
@@ -161,13 +209,15 @@ def _series(run: Any, energy: Any) -> tuple[Array, Array]:
     for name, part in zip(("t", "energy"), given, strict=True):
         inputs.check_plain(name, part)
     order = np.argsort(inputs.real_array("t", t), kind="stable")
-    rounding = 1e-12 * np.abs(np.nan_to_num(energy)).max()  # A value this far below 0 is 0.
+    rounding = _ROUNDING * np.abs(np.nan_to_num(energy)).max()
     with np.errstate(divide="ignore", invalid="ignore"):
         return t[order], np.log(np.where(energy >= -rounding, energy.clip(0), energy))[order]
 
 
-def _line(x: Array, y: Array) -> tuple[float, float, float]:
-    """Slope, intercept and rms residual."""
-    dx, dy = x - x.mean(), y - y.mean()
+def _line(x: Array, y: Array) -> _Line:
+    """By least squares."""
+    dx = x - x.mean()
+    dy = y - y.mean()
     slope = np.sum(dx * dy) / np.sum(dx * dx)
-    return float(slope), float(y.mean() - slope * x.mean()), float(np.std(dy - slope * dx))
+    intercept = y.mean() - slope * x.mean()
+    return _Line(float(slope), float(intercept), float(np.std(dy - slope * dx)))

@@ -6,21 +6,26 @@ import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .._support import display
 from ..model import inputs
-from .workers import Row, outcomes
+from .workers import Outcome, Row, outcomes
 
 if TYPE_CHECKING:
     import pandas as pd
 
+#: A larger grid is more likely a slip than a plan, and its table would fill the memory.
 MAX_CASES = 1_000_000
 
 
+class FailedCasesWarning(UserWarning):
+    """Some cases of a sweep have no result."""
+
+
 def sweep(
-    function: Callable[..., Any],
-    grid: Mapping[str, Any],
+    function: Callable[..., object],
+    grid: Mapping[str, object],
     *,
     n_jobs: int = -1,
     progress: bool | None = None,
@@ -28,62 +33,60 @@ def sweep(
     """Call `function(**case)` for each combination in `grid`; return one row per combination.
 
     A number goes to the column "value"; a dict gives one column per key. The column "failure" is
-    empty, or says why the case has no result. `n_jobs` is joblib's (all
-    cores by default), and `joblib.parallel_config` selects another backend, such as Dask.
+    empty, or says why the case has no result. `n_jobs` is joblib's (all cores by default), and
+    `joblib.parallel_config` selects another backend, such as Dask.
     """
     import pandas as pd
 
     cases = _combinations(function, grid)
-    finished: dict[int, Row] = {}
-    notes: dict[str, list[int]] = {}
-    stopped, missing = "", "not finished"
+    results: list[Row | None] = [None] * len(cases)
+    warned: list[Outcome] = []
+    stopped = ""
+    unfinished = {"failure": "not finished"}
     try:
         with (
             display.progress_bar(len(cases), "case", progress) as bar,
             closing(outcomes(function, cases, n_jobs)) as stream,
         ):
-            for i, row, said in stream:
-                finished[i] = row
-                for message in said:
-                    notes.setdefault(message, []).append(i)
+            for outcome in stream:
+                results[outcome.case] = outcome.row
+                if outcome.warnings:
+                    warned.append(outcome)
                 bar.update()
     except KeyboardInterrupt:
-        stopped = "interrupted"
+        stopped = "the sweep was interrupted"
     except BrokenExecutor:
-        stopped, missing = "stopped: a worker died", "not finished: a worker died"
-    results = [finished.get(i, {"failure": missing}) for i in range(len(cases))]
-    if notes:
-        message, where = min(notes.items(), key=lambda item: min(item[1]))
-        count = len({i for where in notes.values() for i in where})
+        stopped = "the sweep was stopped: a worker died"
+        unfinished = {"failure": "not finished: a worker died"}
+    if warned:
+        first = min(warned, key=lambda outcome: outcome.case)
         display.warn(
-            f"{count} of {len(cases)} cases warned; the first, {cases[min(where)]}: {message}"
+            f"{len(warned)} of {len(cases)} cases warned; "
+            f"the first, {cases[first.case]}: {first.warnings[0]}"
         )
 
-    table = pd.DataFrame([case | result for case, result in zip(cases, results, strict=True)])
-    if list(table.columns) == [*grid, "failure"]:
+    rows = [case | (result or unfinished) for case, result in zip(cases, results, strict=True)]
+    table = pd.DataFrame(rows)
+    if list(table.columns) == [*grid, "failure"]:  # No case gave anything.
         table["value"] = math.nan
-    table["failure"] = table.pop("failure")
-    if len(failed := table["failure"].dropna()):
-        first = f"the first, {cases[failed.index[0]]}: {failed.iloc[0]}"
-        cause = f"the sweep was {stopped}" if stopped else first
-        message = f'{len(failed)} of {len(cases)} cases have no result (see "failure"); {cause}'
-        display.warn(message)
+    table["failure"] = table.pop("failure")  # as the last column
+    failures = table["failure"].dropna()
+    if len(failures):
+        cause = stopped or f"the first, {cases[failures.index[0]]}: {failures.iloc[0]}"
+        message = f'{len(failures)} of {len(cases)} cases have no result (see "failure"); {cause}'
+        display.warn(message, FailedCasesWarning)
     return table
 
 
-def _combinations(function: Callable[..., Any], grid: Mapping[str, Any]) -> list[dict[str, Any]]:
+def _combinations(function: Callable[..., object], grid: Mapping[str, object]) -> list[Row]:
     if not callable(function):
         raise inputs.bad("function", function, "give a function of the names in the grid")
-    if not isinstance(grid, Mapping) or not grid or {"value", "failure"} & set(grid):
+    if not isinstance(grid, Mapping) or not grid or "value" in grid or "failure" in grid:
         remedy = 'give a dict such as {"delta": [0.1, 1]}, with no key "value" or "failure"'
         raise inputs.bad("grid", grid, remedy)
-    axes = [
-        inputs.several(
-            f"grid[{name!r}]", [values] if isinstance(values, str) else values, lambda _, v: v
-        )
-        for name, values in grid.items()
-    ]
-    if (total := math.prod(map(len, axes))) > MAX_CASES:
+    axes = [_axis(name, values) for name, values in grid.items()]
+    total = math.prod(len(axis) for axis in axes)
+    if total > MAX_CASES:
         raise ValueError(f"grid has {total:,} combinations: the limit is {MAX_CASES:,}; thin it")
     try:
         inspect.signature(function).bind(**grid)
@@ -92,3 +95,10 @@ def _combinations(function: Callable[..., Any], grid: Mapping[str, Any]) -> list
     except ValueError:
         pass  # Some built-in functions have no signature.
     return [dict(zip(grid, values, strict=True)) for values in itertools.product(*axes)]
+
+
+def _axis(name: str, values: object) -> tuple[object, ...]:
+    """The values of one argument, as they are. A text is one value."""
+    if isinstance(values, str):
+        return (values,)
+    return inputs.several(f"grid[{name!r}]", values, lambda _, value: value)

@@ -171,7 +171,7 @@ def _warn(found: Iterable[Shortfall], said: set[str]) -> None:
     for shortfall in found:
         if shortfall.share > NOTABLE and shortfall.name not in said:
             said.add(shortfall.name)
-            display.warn(shortfall.message)
+            display.warn(shortfall.message, display.MeshWarning)
 
 
 def shortfalls(run: Run) -> list[Shortfall]:
