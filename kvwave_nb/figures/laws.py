@@ -12,6 +12,14 @@ from ..analysis.law import DecayLaw
 from ..fv.run import Run
 from .lettering import panels
 
+#: The style has this many colours. When they come round again, the marker changes.
+_COLOURS = 6
+_MARKERS = "os^"
+#: An exponential law has no power, so it is marked at this one, at the top of the axis.
+_OFF_SCALE = 55
+#: A power law is drawn until it has fallen by this factor, which leaves room for the legend.
+_DRAWN_FALL = 1e8
+
 
 def spectrum_to_law(values: Array, frequency: Array, norms: Array, law: DecayLaw) -> Figure:
     """A rod's spectrum, its resolvent, and the branch from which its law is read."""
@@ -35,27 +43,22 @@ def ramps(laws: Mapping[float, DecayLaw]) -> Figure:
         "ab", ["The least damped modes", "The power of the decay"], height=3.8
     )
     for i, (a, law) in enumerate(laws.items()):
-        plots.law(law, left, label=f"$a = {a:g}$", color=f"C{i}", marker="os^"[i // 6 % 3])
+        marker = _MARKERS[i // _COLOURS % len(_MARKERS)]
+        plots.law(law, left, label=f"$a = {a:g}$", color=f"C{i}", marker=marker)
     left.legend(loc="lower left", ncols=2, columnspacing=0.5, handletextpad=0.1)
     x = np.linspace(0, 0.92, 93)
     right.plot(x, 2 * (2 - x) / (1 - x), "k", linewidth=1, label="theorem, $2(2 - a)/(1 - a)$")
-    for kind, label, fill in (
-        ("polynomial", "computed", "full"),
-        ("undecided", "undecided: local slope", "none"),
-    ):
-        points = [
-            (a, -2 / law.slope) for a, law in laws.items() if law.kind == kind and law.slope < 0
-        ]
-        right.plot(
-            *np.reshape(points, (-1, 2)).T,
-            "o",
-            markersize=6,
-            color="C0",
-            fillstyle=fill,
-            label=label,
-        )
+
+    def powers(kind: str, label: str, fill: str) -> None:
+        """A branch with damping ~ frequency^slope gives the power -2 / slope."""
+        chosen = {a: law for a, law in laws.items() if law.kind == kind and law.slope < 0}
+        p = [-2 / law.slope for law in chosen.values()]
+        right.plot(list(chosen), p, "o", markersize=6, color="C0", fillstyle=fill, label=label)
+
+    powers("polynomial", "computed", "full")
+    powers("undecided", "undecided: local slope", "none")
     fast = [a for a, law in laws.items() if law.kind == "exponential"]
-    right.plot(fast, [55] * len(fast), "^", color="C1", markersize=6, label="exponential")
+    right.plot(fast, [_OFF_SCALE] * len(fast), "^", color="C1", markersize=6, label="exponential")
     right.set(xlabel="$a$", ylabel="$p$ in $E \\sim t^{-p}$", yscale="log", ylim=(3, 62))
     right.set_yticks([4, 6, 10, 20, 40], ["4", "6", "10", "20", "40"])
     right.set_yticks([], minor=True)
@@ -90,12 +93,12 @@ def film_strip(run: Run) -> Figure:
 def beams(runs: Mapping[str, Run]) -> Figure:
     """Two beams at the start, and their energies."""
     titles = [*(f"A beam {name}" for name in runs), "Their energies"]
-    figure, axes = panels("abc", titles, height=3, width_ratios=[1, 1, 1.3])
-    for ax, (name, run) in zip(axes, runs.items(), strict=False):
-        plots.profile(run, ax, t=0, colorbar=ax is axes[1])
-        axes[2].semilogy(run.t, run.energy / run.energy[0], label=name)
-    axes[2].set(xlabel="$t$", ylabel="$E(t)/E(0)$", xmargin=0)
-    axes[2].legend(loc="lower left")
+    figure, (left, middle, energies) = panels("abc", titles, height=3, width_ratios=[1, 1, 1.3])
+    for ax, (name, run) in zip((left, middle), runs.items(), strict=True):
+        plots.profile(run, ax, t=0, colorbar=ax is middle)
+        energies.semilogy(run.t, run.energy / run.energy[0], label=name)
+    energies.set(xlabel="$t$", ylabel="$E(t)/E(0)$", xmargin=0)
+    energies.legend(loc="lower left")
     return figure
 
 
@@ -115,7 +118,7 @@ def membrane_law(
     for i, (name, law) in enumerate(laws.items()):
         plots.law(law, second, label=name, color=f"C{i}")
         label = f"$t^{{-{law.power:.2f}}}$" if law.kind == "polynomial" else law.kind
-        span = np.minimum(t, 1e8 ** (1 / law.power))  # The legend lies below.
+        span = np.minimum(t, _DRAWN_FALL ** (1 / law.power))
         third.loglog(span, span**-law.power, color=f"C{i}", label=label)
     for (name, power), style in zip(bounds.items(), ("--", ":"), strict=False):
         third.plot(t, t**-power, style, color="black", linewidth=1, label=name)

@@ -11,6 +11,8 @@ from matplotlib.ticker import ScalarFormatter
 
 from ..paper import Setup
 
+_PAGE_WIDTH = 9  # inches
+
 
 class _Ticks(ScalarFormatter):
     """Plain digits, which are far quicker to typeset, under a mathematical power of ten."""
@@ -23,13 +25,14 @@ def panels(
     layout: str, titles: Sequence[str], *, height: float = 2.8, **options: Any
 ) -> tuple[Figure, list[Axes]]:
     """A page-wide figure from a mosaic such as "ab;cc", with each row `height` inches tall."""
-    size = (9, height * (layout.count(";") + 1))
+    rows = layout.count(";") + 1
+    size = (_PAGE_WIDTH, height * rows)
     figure, mosaic = plt.subplot_mosaic(layout, figsize=size, layout="constrained", **options)
     axes = [mosaic[letter] for letter in ascii_lowercase[: len(titles)]]
     for letter, ax, title in zip(ascii_lowercase, axes, titles, strict=False):
         ax.set_title(f"({letter}) {title}" if len(titles) > 1 else title)
-    for axis in (axis for ax in axes for axis in (ax.xaxis, ax.yaxis)):
-        axis.set_major_formatter(_Ticks())
+        ax.xaxis.set_major_formatter(_Ticks())
+        ax.yaxis.set_major_formatter(_Ticks())
     return figure, axes
 
 

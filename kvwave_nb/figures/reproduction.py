@@ -7,14 +7,24 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import plots
+from .._support.types import MeshName
 from ..analysis.fits import DecayFit
 from ..analysis.trust import Trust
+from ..exact.rod import NotCovered
 from ..exact.solution import exact_energy
-from ..exact.transfer.medium import NotCovered
 from ..fv.assembly import assemble
 from ..fv.run import Run
 from ..paper import EARLY, Setup
 from .lettering import caption, panels
+
+#: The drift's axis reaches this far for each step. An axis that followed the noise would differ
+#: from machine to machine; this one holds the rounding of the paper's runs.
+_DRIFT_PER_STEP = 2e-18
+#: A shorter run is given this many steps, since its noise does not shrink in proportion.
+_LEAST_STEPS = 10_000
+#: A run that lasts this long is drawn from no earlier than `_EARLIEST`: before that, E is flat.
+_LONG_RUN = 10
+_EARLIEST = 0.1
 
 
 def _landmarks(ax: Axes, setup: Setup) -> None:
@@ -38,43 +48,39 @@ def meshes(setup: Setup) -> Figure:
     titles = ["The paper's mesh: unknowns at cell centres", "Vertex mesh: unknowns on cell edges"]
     figure, axes = panels("a;b", titles, height=1.5)
     edges = setup.problem.interfaces
-    for ax, mesh in zip(axes, ("cell", "vertex"), strict=True):
+    names: tuple[MeshName, ...] = ("cell", "vertex")
+    subscripts = (r"_\alpha", "", r"_\beta")
+    for ax, mesh in zip(axes, names, strict=True):
         system = assemble(setup.problem, setup.cells, mesh=mesh)
         plots.mesh(system, ax)
         _landmarks(ax, setup)
-        for j, (mark, n) in enumerate(
-            zip((r"_\alpha", "", r"_\beta"), system.grid.cells, strict=True)
-        ):
-            label = f"$N{mark} = {n}$, $h{mark} = {(edges[j + 1] - edges[j]) / n:.3g}$"
+        for j, (subscript, n) in enumerate(zip(subscripts, system.grid.cells, strict=True)):
+            h = (edges[j + 1] - edges[j]) / n
+            label = f"$N{subscript} = {n}$, $h{subscript} = {h:.3g}$"
             ax.text(edges[j : j + 2].mean(), 0.55, label, ha="center")
     return figure
 
 
 def conservation(equal: Run, different: Run) -> Figure:
     """The paper's figure 3, and the energy balance under a magnifying glass."""
-    speeds = [
-        ", ".join(f"{x.stiffness:g}" for x in run.problem.layers) for run in (equal, different)
-    ]
+
+    def speeds(run: Run) -> str:
+        return ", ".join(f"{layer.stiffness:g}" for layer in run.problem.layers)
+
     titles = [
         "Initial profile",
-        f"Equal speeds, $C^2 = ({speeds[0]})$",
-        f"Different speeds, $C^2 = ({speeds[1]})$",
+        f"Equal speeds, $C^2 = ({speeds(equal)})$",
+        f"Different speeds, $C^2 = ({speeds(different)})$",
         "Drift of the energy balance",
     ]
     figure, (start, *energies, drift) = panels("ab;cd", titles)
     plots.profile(equal, start, t=0)
-    for j, (ax, run) in enumerate(zip(energies, (equal, different), strict=True)):
-        plots.energy(run, ax, color=f"C{j}").set_ylim(0, 1.25 * run.energy.max() or 1)
+    for j, (label, run) in enumerate({"equal": equal, "different": different}.items()):
+        plots.energy(run, energies[j], color=f"C{j}")
+        energies[j].set_ylim(0, 1.25 * run.energy.max() or 1)
         change = (run.energy + run.dissipated) / (run.energy[0] or 1) - 1
-        drift.plot(
-            run.t[::10],
-            change[::10],
-            linewidth=0.8,
-            label=("equal", "different")[j],
-            gid="rounding",
-        )
-    # The axes must not follow the noise, or the picture would differ from machine to machine.
-    bound = 2e-18 * max(equal.steps, different.steps, 10_000)
+        drift.plot(run.t[::10], change[::10], linewidth=0.8, label=label, gid="rounding")
+    bound = _DRIFT_PER_STEP * max(equal.steps, different.steps, _LEAST_STEPS)
     drift.set_ylim(-bound, bound)
     drift.set(xlabel="$t$", ylabel=r"$(E + \mathrm{dissipated})\,/\,E(0) - 1$", xmargin=0)
     drift.legend(ncols=2, loc="upper left")
@@ -83,15 +89,20 @@ def conservation(equal: Run, different: Run) -> Figure:
 
 def long_time(setup: Setup, run: Run, fit: DecayFit, *, split_energy: bool = True) -> Figure:
     """The paper's figures 5 to 9; or its figure 4, which has a single panel for the energy."""
-    windows = [(0, min(EARLY, run.T)), (run.T / 2, run.T)] if split_energy else [(0, run.T)]
-    titles = [f"Energy, $t = {a:g}$ to ${b:g}$" for a, b in windows]
+    if split_energy:
+        layout = "ab;cd;ee"
+        windows = [(0, min(EARLY, run.T)), (run.T / 2, run.T)]
+    else:
+        layout = "ab;cd"
+        windows = [(0, run.T)]
+    titles = [f"Energy, $t = {start:g}$ to ${end:g}$" for start, end in windows]
     titles += ["Exponential fit", "Polynomial fit", "Final profile"]
-    figure, axes = panels("ab;cd;ee" if split_energy else "ab;cd", titles, height=2.7)
-    for ax, window in zip(axes, windows, strict=False):
+    figure, (*energies, exponential, polynomial, final) = panels(layout, titles, height=2.7)
+    for ax, window in zip(energies, windows, strict=True):
         plots.energy(run, ax, window=window)
-    plots.decay(run, axes[-3], fit=fit, law="exponential")
-    plots.decay(run, axes[-2], fit=fit, law="polynomial")
-    plots.profile(run, axes[-1], marker="o", markersize=2.5, linewidth=1)
+    plots.decay(run, exponential, fit=fit, law="exponential")
+    plots.decay(run, polynomial, fit=fit, law="polynomial")
+    plots.profile(run, final, marker="o", markersize=2.5, linewidth=1)
     figure.suptitle(
         f"{caption(setup)}; {run.scheme} scheme, {run.mesh} mesh of {sum(run.cells)} cells"
     )
@@ -106,22 +117,29 @@ def against_exact(
     `beside` is a second run, on the other mesh, with its own trust.
     """
     figure, (ax,) = panels("a", ["The run and the continuous problem"], height=3.6)
-    start = run.t[1] if run.T < 10 else max(0.1, run.t[1])
-    ax.axvspan(*fit.window, **plots.WINDOW, label="fit window")  # type: ignore[arg-type]
-    for j, (shown, until) in enumerate([(run, trust), *([beside] if beside else [])]):
+    start = run.t[1] if run.T < _LONG_RUN else max(_EARLIEST, run.t[1])
+    ax.axvspan(*fit.window, **plots.WINDOW, label="fit window")
+    pairs = [(run, trust)]
+    if beside:
+        pairs.append(beside)
+    for j, (shown, until) in enumerate(pairs):
         label = f"{shown.mesh} mesh" if beside else f"run, {sum(run.cells)} cells"
         plots.energy(shown, ax, window=(start, run.T), scale="loglog", label=label, color=f"C{j}")
         label = f"within {100 * until.tolerance:g}% up to $t = {until.time:.3g}$"
         ax.axvline(max(until.time, start), color=f"C{j}", linestyle=":", label=label)
+
     t = np.geomspace(start, run.T, 200)
+    lowest = run.energy[-1]
     try:
-        ax.plot(t, exact_energy(run.problem, t), color="black", label="exact")
+        exact = exact_energy(run.problem, t)
     except NotCovered as refusal:
         print(f"No exact curve: {refusal}")
+    else:
+        ax.plot(t, exact, color="black", label="exact")
+        lowest = min(lowest, np.min(exact))
     # The second run may plunge by hundreds of decades, which would flatten the rest.
-    lows = [np.min(line.get_ydata()) for line in ax.lines if line.get_label() == "exact"]
-    if beside and (low := min([run.energy[-1], *lows])) > 0:
-        ax.set_ylim(low / 100, 10 * run.energy.max())
+    if beside and lowest > 0:
+        ax.set_ylim(lowest / 100, 10 * run.energy.max())
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from itertools import product
+from typing import Any, Literal
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -16,7 +17,7 @@ from .. import plots
 from .._support.types import Array
 from ..analysis.trust import Trust
 from ..exact.asymptotes import spectrum_asymptote, tail_constant
-from ..exact.transfer.medium import NotCovered
+from ..exact.rod import NotCovered
 from ..fv.run import Run
 from ..fv.scheme import scheme_eigenvalues
 from ..model.problem import Problem
@@ -24,6 +25,17 @@ from ..paper import Setup
 from .lettering import caption, panels
 
 _NORMS = {"l2_error": "$L^2$ error", "h1_error": "$H^1$ error", "energy_error": "energy error"}
+#: A guide to an order spans this factor in the step, and starts this factor under the data.
+_GUIDE_SPAN = 2.5
+_GUIDE_DROP = 8
+#: The asymptote is drawn once it is under this share of the first energy. Earlier it means nothing.
+_TAIL_SHARE = 1 / 100
+#: A run must be this many times too high before the arrow that says so has room for its text.
+_NOTABLE_GAP = 1000
+#: A frequency within this share of pi / dt is a change of sign at each step, and no wave.
+_NYQUIST = 1e-9
+#: A mode with less damping is not on the picture, so no arrow can point at it.
+_LEAST_DAMPING = 1e-12
 
 
 def _method_style(mesh: str, scheme: str) -> dict[str, str]:
@@ -42,24 +54,40 @@ def _plain_ticks(ax: Axes) -> None:
     ax.xaxis.set_minor_formatter(NullFormatter())
 
 
-def errors(table: pd.DataFrame, refine: str) -> Figure:
+def errors(table: pd.DataFrame, refine: Literal["space", "time"]) -> Figure:
     """Errors against h ("space") or dt ("time"): a row for each kind of data, a column per norm."""
-    kinds, step = list(table["data"].unique()), "h" if refine == "space" else "dt"
-    figure, axes = panels("abc;def", [f"{kind} data" for kind in kinds for _ in _NORMS])
-    for ax, (kind, norm) in zip(axes, [(k, n) for k in kinds for n in _NORMS], strict=True):
+    kinds = list(table["data"].unique())
+    orders: tuple[int, ...]
+    if refine == "space":
+        step = "h"
+        xlabel = "$h$"
+        orders = (1, 2)
+    else:
+        step = "dt"
+        xlabel = r"$\Delta t$"
+        orders = (2,)
+    contents = list(product(kinds, _NORMS))
+    figure, axes = panels("abc;def", [f"{kind} data" for kind, _ in contents])
+    for ax, (kind, norm) in zip(axes, contents, strict=True):
         rows = table[(table["data"] == kind) & (table["refine"] == refine)]
         for (mesh, scheme), part in rows.groupby(["mesh", "scheme"]):
             ax.loglog(part[step], part[norm], **_method_style(mesh, scheme))
-        x = np.array([1, 2.5]) * rows[step].max() / 2.5
-        near = rows[rows[step] > x[0] / 2]
-        y = (near[norm] * (x[0] / near[step])).min() / 8  # Both guides then pass under the data.
-        for order in (1, 2) if refine == "space" else (2,):
-            ax.plot(x, y * (x / x[0]) ** order, color="0.5", linewidth=0.8, label=f"_order {order}")
-            ax.annotate(f" {order}", (x[1], y * 2.5**order), color="0.4", va="center", fontsize=9)
-        ax.set(xlabel="$h$" if refine == "space" else r"$\Delta t$", ylabel=_NORMS[norm])
+        _order_guides(ax, rows[step], rows[norm], orders)
+        ax.set(xlabel=xlabel, ylabel=_NORMS[norm])
         _plain_ticks(ax)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
+
+
+def _order_guides(ax: Axes, steps: pd.Series, errors: pd.Series, orders: Sequence[int]) -> None:
+    """Short lines with these slopes, under the errors of the longest steps."""
+    x = np.array([1, _GUIDE_SPAN]) * steps.max() / _GUIDE_SPAN
+    near = steps > x[0] / 2
+    y = (errors[near] * (x[0] / steps[near])).min() / _GUIDE_DROP
+    for order in orders:
+        ax.plot(x, y * (x / x[0]) ** order, color="0.5", linewidth=0.8, label=f"_order {order}")
+        end = (x[1], y * _GUIDE_SPAN**order)
+        ax.annotate(f" {order}", end, color="0.4", va="center", fontsize=9)
 
 
 def cost(table: pd.DataFrame) -> Figure:
@@ -69,9 +97,8 @@ def cost(table: pd.DataFrame) -> Figure:
     for ax, kind in zip(axes, kinds, strict=True):
         rows = table[(table["data"] == kind) & (table["refine"] == "space")]
         for (mesh, scheme), part in rows.groupby(["mesh", "scheme"]):
-            ax.loglog(
-                part["cells"] * part["steps"], part["l2_error"], **_method_style(mesh, scheme)
-            )
+            updates = part["cells"] * part["steps"]
+            ax.loglog(updates, part["l2_error"], **_method_style(mesh, scheme))
         ax.set(xlabel=r"cost, cells $\times$ steps", ylabel=_NORMS["l2_error"])
     axes[0].legend()
     return figure
@@ -85,7 +112,8 @@ def _peeling(ax: Axes, problem: Problem, t: Array, exact: Array, runs: Sequence[
     ax.plot(t, exact, color="black", linewidth=2, label="exact", zorder=1.9)
     with suppress(NotCovered):
         tail = tail_constant(problem) * t**-4
-        if (shown := (tail > 0) & (tail < exact[0] / 100)).any():
+        shown = (tail > 0) & (tail < _TAIL_SHARE * exact[0])
+        if shown.any():
             label = r"$\propto t^{-4}$"
             ax.plot(t[shown], tail[shown], "--", color="0.45", linewidth=1, label=label)
     ax.set(xlim=t[[0, -1]], ylim=(exact[exact > 0].min(), 30 * exact[0]))
@@ -101,7 +129,7 @@ def _mark_gap(ax: Axes, run: Run, t: Array, exact: Array) -> None:
     with np.errstate(divide="ignore"):
         truth = np.exp(np.interp(np.log(time), np.log(t), np.log(exact)))
     found = np.exp(np.interp(time, run.t, run.log_energy))
-    if truth > 0 and found > 1000 * truth:
+    if truth > 0 and found > _NOTABLE_GAP * truth:
         ax.annotate(
             "", (time, truth), (time, found), arrowprops={"arrowstyle": "<->", "color": "C0"}
         )
@@ -121,36 +149,54 @@ def true_decay(
     titles = ["Each mesh leaves the true decay", "Its shortest waves are barely damped"]
     figure, (left, right) = panels("ab", titles, height=4.3, width_ratios=[1.15, 1])
     _peeling(left, setup.problem, t, exact, runs)
-    left.axvspan(setup.T / 2, setup.T, **plots.WINDOW)  # type: ignore[arg-type]
-    plots.spectrum(values, right, color="black", markersize=2.5, label="exact", zorder=3)
+    left.axvspan(setup.T / 2, setup.T, **plots.WINDOW)
     for j, (run, trust) in enumerate(zip(runs, trusts, strict=True)):
         level = np.interp(trust.time, run.t, run.energy)
         left.plot(trust.time, level, "o", color=f"C{j}", markersize=6, markeredgecolor="white")
-        mesh_values = scheme_eigenvalues(
-            run.problem, cells=run.cells, dt=run.dt, scheme=run.scheme, mesh=run.mesh
-        )
-        mesh_values = mesh_values[mesh_values.imag < np.pi / run.dt * (1 - 1e-9)]
-        label = f"{sum(run.cells)} cells"
-        plots.spectrum(mesh_values, right, color=f"C{j}", markersize=2.5, label=label)
-        if j == 0 and (slowest := mesh_values[mesh_values.real.argmax()]).real < -1e-12:
-            right.annotate(
-                "what a long\nrun measures", (slowest.imag, -slowest.real), (-24, 0),
-                textcoords="offset points", ha="right", va="center", color="C0", fontsize=10,
-                arrowprops={"arrowstyle": "->", "color": "C0", "shrinkB": 4},
-            )  # fmt: skip
     label = f"last within {100 * trusts[0].tolerance:g}%"
     left.plot([], [], "o", color="0.45", markersize=5, label=label)
-    with suppress(NotCovered):
-        frequency = np.geomspace(values.imag[0], values.imag[-1], 50)
-        for j, branch in enumerate(spectrum_asymptote(setup.problem, frequency)):
-            label = "_" * j + r"$\propto (\mathrm{Im}\,\lambda)^{-1/2}$"
-            right.plot(frequency, -branch, "--", color="0.45", linewidth=1, label=label)
     _mark_gap(left, runs[0], t, exact)
     left.legend(loc="lower left")
-    right.legend(loc="upper right", markerscale=1.6, labelspacing=0.25, borderaxespad=0)
-    right.set_xlim(left=values.imag[0] / 1.5)
+    _spectra(right, setup.problem, values, runs)
     figure.suptitle(caption(setup))
     return figure
+
+
+def _spectra(ax: Axes, problem: Problem, exact: Array, runs: Sequence[Run]) -> None:
+    """The exact spectrum, its asymptotes, and the spectrum of each run's scheme."""
+    plots.spectrum(exact, ax, color="black", markersize=2.5, label="exact", zorder=3)
+    for j, run in enumerate(runs):
+        values = scheme_eigenvalues(
+            run.problem, cells=run.cells, dt=run.dt, scheme=run.scheme, mesh=run.mesh
+        )
+        values = values[values.imag < np.pi / run.dt * (1 - _NYQUIST)]
+        plots.spectrum(values, ax, color=f"C{j}", markersize=2.5, label=f"{sum(run.cells)} cells")
+        if j == 0:
+            _mark_slowest(ax, values)
+    with suppress(NotCovered):
+        frequency = np.geomspace(exact.imag[0], exact.imag[-1], 50)
+        label = r"$\propto (\mathrm{Im}\,\lambda)^{-1/2}$"
+        for branch in spectrum_asymptote(problem, frequency):
+            ax.plot(frequency, -branch, "--", color="0.45", linewidth=1, label=label)
+            label = f"_{label}"  # The legend shows only the first.
+    ax.legend(loc="upper right", markerscale=1.6, labelspacing=0.25, borderaxespad=0)
+    ax.set_xlim(left=exact.imag[0] / 1.5)
+
+
+def _mark_slowest(ax: Axes, values: Array) -> None:
+    slowest = values[values.real.argmax()]
+    if -slowest.real > _LEAST_DAMPING:
+        ax.annotate(
+            "what a long\nrun measures",
+            xy=(slowest.imag, -slowest.real),
+            xytext=(-24, 0),
+            textcoords="offset points",
+            ha="right",
+            va="center",
+            color="C0",
+            fontsize=10,
+            arrowprops={"arrowstyle": "->", "color": "C0", "shrinkB": 4},
+        )
 
 
 def all_cases(t: Array, cases: Mapping[str, tuple[Array, Sequence[Run]]]) -> Figure:
@@ -177,7 +223,7 @@ def fitted_power(table: pd.DataFrame) -> Figure:
         factors = table["factor"].unique()
         ax.set_xticks(factors, [f"{factor:g}" for factor in factors])
         ax.set_xticks([], minor=True)
-        ax.set_xlabel(f"factor on {'$T$' if kind == 'T' else 'the ' + kind}")
+        ax.set_xlabel("factor on $T$" if kind == "T" else f"factor on the {kind}")
     axes[0].set_ylabel(r"fitted $\alpha$")
     axes[0].yaxis.set_major_locator(LogLocator(subs=(1, 2, 4)))
     axes[0].yaxis.set_major_formatter("{x:g}")
@@ -198,7 +244,8 @@ def design_maps(by_width: pd.DataFrame, by_position: pd.DataFrame, fraction: flo
     colours = plt.get_cmap("viridis_r").with_extremes(bad="0.85")
     for ax, table, name in zip(axes, (by_width, by_position), ("width", "centre"), strict=True):
         grid = table.pivot(index="delta", columns=name, values="value")
-        x, y = grid.columns.to_numpy(), np.log10(grid.index.to_numpy())
+        x = grid.columns.to_numpy()
+        y = np.log10(grid.index.to_numpy())
         image = ax.pcolormesh(x, y, np.ma.masked_invalid(grid.to_numpy()), norm=norm, cmap=colours)
         reached = np.isfinite(grid.to_numpy()).any(axis=0)
         best = y[grid.fillna(np.inf).to_numpy().argmin(axis=0)]

@@ -1,13 +1,13 @@
 """One picture per function. Each draws on `ax`, or on new axes, and returns the axes."""
 
 from itertools import pairwise
-from typing import Any
+from typing import Any, get_args
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._support.types import Array
+from .._support.types import Array, LawName, ScaleName, Window
 from ..analysis.fits import DecayFit, fit_decay
 from ..analysis.law import DecayLaw
 from ..fv.assembly import System
@@ -17,8 +17,28 @@ from ..model.problem import Problem
 from ..model.sampling import along, in_layer
 
 STYLE = "kvwave_nb.journal"
-SHADE = {"color": "#E69F00", "alpha": 0.2, "linewidth": 0}  #: a viscoelastic region
-WINDOW = {"color": "0.5", "alpha": 0.13, "linewidth": 0}  #: a fit window
+#: The look of a viscoelastic region, and that of a fit window.
+SHADE: dict[str, Any] = {"color": "#E69F00", "alpha": 0.2, "linewidth": 0}
+WINDOW: dict[str, Any] = {"color": "0.5", "alpha": 0.13, "linewidth": 0}
+
+# More points would not show in print, and would swell the files.
+#: Across a layer, to find where it is damped.
+_SHADE_POINTS = 201
+#: On each piece of a wave speed; and on each, once there are many pieces.
+_PIECE_POINTS = 41
+_FEWER_POINTS = 4
+_MANY_PIECES = 49
+#: A falling energy with more samples is thinned, to some evenly spaced ones and some early ones.
+_MOST_SAMPLES = 1001
+_EVEN_SAMPLES = 601
+_EARLY_SAMPLES = 200
+#: A piece is evaluated this share inside its ends, to stay on its own side of a jump.
+_INWARD = 1e-9
+#: A polynomial fit is drawn from its window's start over this: enough to show the curve's bend.
+_LEAD_IN = 5
+#: The legend of a fit takes about these shares of the width and the height of its axes.
+_LEGEND_WIDTH = 0.55
+_LEGEND_HEIGHT = 0.4
 
 
 def use_style() -> None:
@@ -27,48 +47,55 @@ def use_style() -> None:
 
 
 def _axes(ax: Axes | None) -> Axes:
-    return plt.subplots(figsize=(5.5, 3.4), layout="constrained")[1] if ax is None else ax
+    if ax is None:
+        _, ax = plt.subplots(figsize=(5.5, 3.4), layout="constrained")
+    return ax
 
 
 def _spans(problem: Problem, name: str) -> list[tuple[float, float]]:
     """Where the viscosity, or the friction, is not zero."""
-    spans = []
+    spans: list[tuple[float, float]] = []
     for j, (start, end) in enumerate(pairwise(problem.interfaces)):
         try:
-            edges = np.union1d(in_layer(problem, name, j).edges, np.linspace(start, end, 201))
+            even = np.linspace(start, end, _SHADE_POINTS)
+            edges = np.union1d(in_layer(problem, name, j).edges, even)
             damped = problem.coefficient(name, j, (edges[:-1] + edges[1:]) / 2) > 0
         except ValueError:  # a function that was not saved with the run
-            edges, damped = np.array([start, end]), np.ones(1, dtype=bool)
+            edges = np.array([start, end])
+            damped = np.array([True])
         changes = edges[np.diff(damped, prepend=False, append=False)]
-        spans += list(zip(changes[::2], changes[1::2], strict=True))
+        spans += zip(changes[::2], changes[1::2], strict=True)
     return spans
 
 
 def _along_rod(problem: Problem, ax: Axes | None) -> Axes:
     ax = _axes(ax)
     for span in _spans(problem, "viscosity"):
-        ax.axvspan(*span, **SHADE)  # type: ignore[arg-type]
+        ax.axvspan(*span, **SHADE)
     ax.set(xlim=(0, problem.length), xlabel="$x$")
     return ax
 
 
-def _shown(run: Run, window: Any = None) -> Array:
+def _shown(run: Run, window: Window | None = None) -> Array:
     """The samples to draw. A falling energy needs only several hundred."""
     start, end = (0, run.T) if window is None else inputs.real_array("window", window)
-    i = np.flatnonzero((run.t >= start * (1 - 1e-12)) & (run.t <= end * (1 + 1e-12)))
-    if len(i) <= 1001 or run.problem.is_forced:
-        return i
-    return i[spread(len(i), 601, 200)]
+    inside = (run.t >= start * (1 - inputs.SLACK)) & (run.t <= end * (1 + inputs.SLACK))
+    i: Array = np.flatnonzero(inside)
+    if len(i) > _MOST_SAMPLES and not run.problem.is_forced:
+        i = i[spread(len(i), _EVEN_SAMPLES, _EARLY_SAMPLES)]
+    return i
 
 
 def material(problem: Problem, ax: Axes | None = None) -> Axes:
     """The wave speed along the rod, with the viscoelastic regions shaded."""
     ax = _along_rod(problem, ax)
-    parts = [along(problem, name) for name in ("stiffness", "density")]
-    cuts = np.unique(np.concatenate([part.edges for part in parts]))
-    x = np.linspace(cuts[:-1], cuts[1:], 41 if len(cuts) < 50 else 4).T
-    inside = x + (x.mean(axis=1, keepdims=True) - x) * 1e-9  # on this side of each jump
-    speed = np.sqrt(np.maximum(parts[0](inside) / parts[1](inside), 0))
+    k = along(problem, "stiffness")
+    rho = along(problem, "density")
+    cuts = np.union1d(k.edges, rho.edges)
+    points = _PIECE_POINTS if len(cuts) - 1 < _MANY_PIECES else _FEWER_POINTS
+    x = np.linspace(cuts[:-1], cuts[1:], points).T  # a row for each piece
+    inside = x + (x.mean(axis=1, keepdims=True) - x) * _INWARD
+    speed = np.sqrt(np.maximum(k(inside) / rho(inside), 0))
     ax.plot(x.ravel(), speed.ravel(), label="wave speed")
     ax.set(ylim=(0, 1.25 * speed.max()), ylabel=r"wave speed $\sqrt{k/\rho}$")
     return ax
@@ -76,11 +103,13 @@ def material(problem: Problem, ax: Axes | None = None) -> Axes:
 
 def mesh(system: System, ax: Axes | None = None) -> Axes:
     """The cell edges as ticks, and the unknowns as dots."""
-    ax, edges = _along_rod(system.grid.problem, ax), system.grid.edges
+    ax = _along_rod(system.grid.problem, ax)
+    edges = system.grid.edges
     if system.across:
         ax.vlines(edges, 0, system.across.grid.edges[-1], "black", linewidth=0.4)
         ax.hlines(system.across.grid.edges, 0, edges[-1], "black", linewidth=0.4)
-        ax.plot(*map(np.ravel, np.meshgrid(system.x, system.across.x)), ".", label="unknowns")
+        x, y = np.meshgrid(system.x, system.across.x)
+        ax.plot(x.ravel(), y.ravel(), ".", label="unknowns")
         ax.set(ylim=system.across.grid.edges[[0, -1]], ylabel="$y$", aspect="equal")
         return ax
     ax.axhline(0, color="black", linewidth=0.7)
@@ -91,19 +120,21 @@ def mesh(system: System, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _snapshots(run: Run, least: int) -> None:
+def _need_snapshots(run: Run, least: int) -> None:
     if len(run.u) < least:
         raise inputs.bad("snapshots", len(run.u), f"this picture needs a run with at least {least}")
 
 
-def profile(run: Run, ax: Axes | None = None, *, t: Any = None, **style: Any) -> Axes:
+def profile(run: Run, ax: Axes | None = None, *, t: float | None = None, **style: Any) -> Axes:
     """The snapshot nearest to time t; by default the last. A membrane's is a picture from above."""
-    _snapshots(run, 1)
-    j = -1 if t is None else np.abs(run.snapshot_t - inputs.real_array("t", t, run.T)).argmin()
+    _need_snapshots(run, 1)
+    j = -1
+    if t is not None:
+        j = int(np.abs(run.snapshot_t - inputs.real_array("t", t, run.T)).argmin())
     if run.y is not None:
         ax = _field(run, _axes(ax), run.y, run.u[j], **style)
         for span in _spans(run.problem, "viscosity") + _spans(run.problem, "friction"):
-            ax.axvspan(*span, **SHADE)  # type: ignore[arg-type]
+            ax.axvspan(*span, **SHADE)
         ax.set(ylim=(0, run.problem.height), ylabel="$y$", aspect="equal")
         return ax
     ax = _along_rod(run.problem, ax)
@@ -127,7 +158,7 @@ def _field(run: Run, ax: Axes, y: Array, u: Array, colorbar: bool = True, **styl
 
 def space_time(run: Run, ax: Axes | None = None) -> Axes:
     """All the snapshots as one picture; for a membrane, those of its middle row."""
-    _snapshots(run, 2)
+    _need_snapshots(run, 2)
     u = run.u if run.y is None else run.u[:, len(run.y) // 2]
     ax = _field(run, _axes(ax), run.snapshot_t, u)
     ax.set(ylim=run.snapshot_t[[0, -1]], ylabel="$t$")
@@ -135,12 +166,19 @@ def space_time(run: Run, ax: Axes | None = None) -> Axes:
 
 
 def energy(
-    run: Run, ax: Axes | None = None, *, window: Any = None, scale: str = "linear", **style: Any
+    run: Run,
+    ax: Axes | None = None,
+    *,
+    window: Window | None = None,
+    scale: ScaleName = "linear",
+    **style: Any,
 ) -> Axes:
     """E against t over a window of time, on "linear", "log" or "loglog" axes."""
-    scale = inputs.choice("scale", scale, ("linear", "log", "loglog"))
-    ax, i = _axes(ax), _shown(run, window)
-    i = i[run.t[i] > 0] if scale == "loglog" else i
+    scale = inputs.choice("scale", scale, get_args(ScaleName))
+    ax = _axes(ax)
+    i = _shown(run, window)
+    if scale == "loglog":
+        i = i[run.t[i] > 0]
     ax.plot(run.t[i], run.energy[i], **{"label": "run", **style})
     ax.set(xlabel="$t$", ylabel="$E(t)$", xmargin=0)
     if scale != "linear":
@@ -149,35 +187,52 @@ def energy(
 
 
 def decay(
-    run: Run, ax: Axes | None = None, *, fit: DecayFit | None = None, law: str | None = None
+    run: Run, ax: Axes | None = None, *, fit: DecayFit | None = None, law: LawName | None = None
 ) -> Axes:
     """-ln E against t ("exponential") or ln t ("polynomial"), with the fit and its window.
 
     By default the law is the one that fits better.
     """
     fit = fit or fit_decay(run)
-    law = law or ("polynomial" if fit.power_residual < fit.rate_residual else "exponential")
-    exponential = inputs.choice("law", law, ("exponential", "polynomial")) == "exponential"
-    start, end = fit.window
-    i = _shown(run, (0 if exponential else start / 5, run.T))
-    if exponential:
-        x, span, name = run.t[i], np.array([start, end]), rf"\omega = {fit.rate:.4g}"
+    if not law:
+        law = "polynomial" if fit.power_residual < fit.rate_residual else "exponential"
+    if inputs.choice("law", law, get_args(LawName)) == "exponential":
+        i = _shown(run)
+        x = run.t[i]
+        span = np.array(fit.window)
         line = fit.rate_intercept + fit.rate * x
+        slope = rf"\omega = {_typeset(fit.rate)}"
+        xlabel = "$t$"
     else:
-        x, span, name = np.log(run.t[i]), np.log([start, end]), rf"\alpha = {fit.power:.4f}"
+        i = _shown(run, (fit.window[0] / _LEAD_IN, run.T))
+        x = np.log(run.t[i])
+        span = np.log(fit.window)
         line = fit.power_intercept + fit.power * x
+        slope = rf"\alpha = {fit.power:.4f}"
+        xlabel = r"$\ln t$"
+    y = -run.log_energy[i]
     ax = _axes(ax)
-    ax.axvspan(*span, **WINDOW, label="fit window")  # type: ignore[arg-type]
-    ax.plot(x, -run.log_energy[i], label="run")
-    name = name.replace("e-0", r"\times 10^{-") + "}" if "e-0" in name else name
-    ax.plot(x[[0, -1]], line[[0, -1]], "--", color="C1", label=f"fit, ${name}$")
-    ax.set(xlabel="$t$" if exponential else r"$\ln t$", ylabel=r"$-\ln E(t)$", xmargin=0)
-    # The window is at the right, so the legend goes to the upper left, in room kept for it.
-    low, high = ax.get_ylim()
-    left = np.maximum(-run.log_energy[i], line)[x <= 0.55 * x[-1] + 0.45 * x[0]]
-    ax.set_ylim(low, max(high, low + (left[np.isfinite(left)].max(initial=low) - low) / 0.6))
-    ax.legend(loc="upper left", handlelength=1.5, labelspacing=0.3, borderaxespad=0.2)
+    ax.axvspan(*span, **WINDOW, label="fit window")
+    ax.plot(x, y, label="run")
+    ax.plot(x[[0, -1]], line[[0, -1]], "--", color="C1", label=f"fit, ${slope}$")
+    ax.set(xlabel=xlabel, ylabel=r"$-\ln E(t)$", xmargin=0)
+    _legend_above(ax, x, np.maximum(y, line))
     return ax
+
+
+def _typeset(value: float) -> str:
+    """Four digits, with a power of ten from -5 to -9 written out as one."""
+    digits, _, power = f"{value:.4g}".partition("e-0")
+    return rf"{digits}\times 10^{{-{power}}}" if power else digits
+
+
+def _legend_above(ax: Axes, x: Array, y: Array) -> None:
+    """A fit's window is at the right, so the legend goes to the upper left, in room kept for it."""
+    low, high = ax.get_ylim()
+    under = y[x <= (1 - _LEGEND_WIDTH) * x[0] + _LEGEND_WIDTH * x[-1]]
+    top = under[np.isfinite(under)].max(initial=low)
+    ax.set_ylim(low, max(high, low + (top - low) / (1 - _LEGEND_HEIGHT)))
+    ax.legend(loc="upper left", handlelength=1.5, labelspacing=0.3, borderaxespad=0.2)
 
 
 def spectrum(values: Array, ax: Axes | None = None, *, floor: float = 1e-12, **style: Any) -> Axes:
@@ -186,7 +241,8 @@ def spectrum(values: Array, ax: Axes | None = None, *, floor: float = 1e-12, **s
     Eigenvalues that do not oscillate, or whose damping is under `floor` of their size, are
     left out.
     """
-    ax, values = _axes(ax), np.asarray(values)
+    ax = _axes(ax)
+    values = np.asarray(values)
     values = values[(values.imag > 0) & (values.real < -floor * np.abs(values))]
     ax.plot(values.imag, -values.real, **{"marker": "o", "linestyle": "", "markersize": 3, **style})
     ax.set(xlabel=r"frequency $\mathrm{Im}\,\lambda$", ylabel=r"damping $-\mathrm{Re}\,\lambda$")
@@ -209,7 +265,8 @@ def law(law: DecayLaw, ax: Axes | None = None, **style: Any) -> Axes:
     ax = spectrum(law.branch, ax, floor=0, **{"label": names.get(law.kind, law.kind), **style})
     look: dict[str, Any] = {"color": ax.lines[-1].get_color(), "linewidth": 0.8, "label": "_law"}
     if law.kind == "polynomial":
-        top, frequency = law.branch[-1], law.branch.imag[[0, -1]]
+        top = law.branch[-1]
+        frequency = law.branch.imag[[0, -1]]
         ax.plot(frequency, -top.real * (frequency / top.imag) ** (-2 / law.power), **look)
     elif law.kind == "exponential" and np.isfinite(law.rate):
         ax.axhline(law.rate / 2, linestyle="--", **look)
