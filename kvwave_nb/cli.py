@@ -4,79 +4,105 @@ import argparse
 import signal
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from ._version import __version__
 from .notebook import catalogue, commands, parameters
+
+#: By the shell's convention, a command that a signal stops exits with this plus its number.
+_SIGNALLED = 128
 
 
 class _Terminated(KeyboardInterrupt):
     """SIGTERM, which is cleaned up after like Ctrl-C."""
 
 
-def _terminate(*_: Any) -> NoReturn:
+def _terminate(*_: object) -> NoReturn:
     raise _Terminated
+
+
+@contextmanager
+def _catching_sigterm() -> Iterator[None]:
+    before = None
+    if threading.current_thread() is threading.main_thread():  # No other may set a handler.
+        before = signal.signal(signal.SIGTERM, _terminate)
+    try:
+        yield
+    finally:
+        if before is not None:
+            signal.signal(signal.SIGTERM, before)
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="kvwave", description="Run, check or copy the notebooks.")
     parser.add_argument("--version", action="version", version=__version__)
     choices = parser.add_subparsers(dest="command", required=True)
-    figures, check, init = (
-        choices.add_parser(name, help=summary, description=summary)
-        for name, summary in (
-            ("figures", "run notebooks, and write their figures, curves and results.json"),
-            ("check", "run notebooks, and say whether they reproduce the stored results"),
-            ("init", "copy the notebooks to a folder, overwriting none"),
-        )
-    )
-    for command in (figures, check):
-        add = command.add_argument
-        add("names", nargs="*", metavar="NAME", help="a number, name or path (default: all)")
-        add(
-            "-p",
-            nargs=2,
-            action="append",
-            default=[],
-            metavar=("NAME", "VALUE"),
-            help="a parameter",
-        )
-        add("-f", action="append", default=[], metavar="FILE", help="parameters in YAML or JSON")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return choices.add_parser(name, help=summary, description=summary)
+
+    figures = command("figures", "run notebooks, and write their figures, curves and results.json")
+    _add_notebook_arguments(figures)
     places = f"default: {commands.FIGURES}; with any change, {commands.CUSTOM}"
     figures.add_argument("--out", type=Path, metavar="DIR", help=places)
     figures.add_argument("--keep", action="store_true", help="also write the executed notebooks")
     figures.add_argument(
         "--force", action="store_true", help="rewrite figures that have not changed"
     )
+
+    check = command("check", "run notebooks, and say whether they reproduce the stored results")
+    _add_notebook_arguments(check)
     check.add_argument("--against", type=Path, metavar="DIR", help=f"default: {commands.FIGURES}")
     check.add_argument("--drawings", action="store_true", help="also fail if a picture has changed")
+
+    init = command("init", "copy the notebooks to a folder, overwriting none")
     init.add_argument("folder", type=Path, metavar="DIR")
     return parser
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command and return its exit status."""
-    words = list(sys.argv[1:] if arguments is None else arguments)
-    for i in range(2, len(words)):  # argparse would take the value -1e-3 or -x for an option.
+def _add_notebook_arguments(command: argparse.ArgumentParser) -> None:
+    """Which notebooks to run, and with what parameters."""
+    command.add_argument(
+        "names", nargs="*", metavar="NAME", help="a number, name or path (default: all)"
+    )
+    command.add_argument(
+        "-p", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"), help="a parameter"
+    )
+    command.add_argument(
+        "-f", action="append", default=[], metavar="FILE", help="parameters in YAML or JSON"
+    )
+
+
+def _shield_values(arguments: Sequence[str]) -> list[str]:
+    """Put a space before a value of -p such as -1e-3 or -x, which argparse takes for an option."""
+    words = list(arguments)
+    for i in range(2, len(words)):
         if words[i - 2] == "-p" and words[i].startswith("-"):
             words[i] = f" {words[i]}"
-    options = _parser().parse_args(words)
-    in_charge = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGTERM, _terminate) if in_charge else None
-    try:
-        return _run(options)
-    except (ValueError, OSError) as error:
-        print(f"kvwave: error: {' '.join(str(error).split())}", file=sys.stderr)
-        return 1
-    except KeyboardInterrupt as stop:
-        terminated = isinstance(stop, _Terminated)
-        print(f"kvwave: {'terminated' if terminated else 'interrupted'}", file=sys.stderr)
-        return 143 if terminated else 130
-    finally:
-        if before is not None:
-            signal.signal(signal.SIGTERM, before)
+    return words
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    if arguments is None:
+        arguments = sys.argv[1:]
+    options = _parser().parse_args(_shield_values(arguments))
+    with _catching_sigterm():
+        try:
+            return _run(options)
+        except (ValueError, OSError) as error:
+            one_line = " ".join(str(error).split())
+            print(f"kvwave: error: {one_line}", file=sys.stderr)
+            return 1
+        except _Terminated:
+            print("kvwave: terminated", file=sys.stderr)
+            return _SIGNALLED + signal.SIGTERM
+        except KeyboardInterrupt:
+            print("kvwave: interrupted", file=sys.stderr)
+            return _SIGNALLED + signal.SIGINT
 
 
 def _run(options: argparse.Namespace) -> int:
@@ -84,10 +110,15 @@ def _run(options: argparse.Namespace) -> int:
         for path, copied in catalogue.copy_to(options.folder).items():
             print(f"copied {path}" if copied else f"kept {path}, which exists")
         return 0
-    given = {k: v for path in options.f for k, v in parameters.read_file(path).items()}
-    given |= {name: value.strip() for name, value in options.p}
+
+    given: parameters.Values = {}
+    for file in options.f:
+        given |= parameters.read_file(file)
+    for name, value in options.p:
+        given[name] = value.strip()
     if options.command == "check":
-        return int(not commands.check(options.names, given, options.against, options.drawings))
+        reproduced = commands.check(options.names, given, options.against, options.drawings)
+        return 0 if reproduced else 1
     commands.figures(options.names, given, options.out, options.keep, options.force)
     return 0
 

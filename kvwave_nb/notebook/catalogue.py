@@ -1,25 +1,23 @@
 """The notebooks that ship with the package: finding them, and what each one takes."""
 
-import ast
 import json
-import re
 from collections.abc import Mapping
-from itertools import zip_longest
 from pathlib import Path
-from typing import Any
 
 from .. import paper
 from .._support import files
+from .._support.types import Json
 from ..model import inputs
 from ..model.sampling import along
-from . import parameters
+from . import cells, parameters
+from .cells import assignments as assignments
+from .parameters import Values
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 #: In a wheel the notebooks are inside the package; in a checkout, beside it.
-FOLDER = (
-    _PACKAGE / "notebooks" if (_PACKAGE / "notebooks").is_dir() else _PACKAGE.parent / "notebooks"
-)
-
+FOLDER = _PACKAGE / "notebooks"
+if not FOLDER.is_dir():
+    FOLDER = _PACKAGE.parent / "notebooks"
 
 #: The committed figures. They exist only in a checkout.
 FIGURES = FOLDER.parent / "figures"
@@ -54,25 +52,29 @@ def find(name: str) -> Path:
     """A notebook by path, full name ("02_equal_speed"), number ("2") or title ("equal_speed")."""
     if name.endswith(".ipynb") and Path(name).is_file():
         return Path(name).resolve()
-    word = name.removesuffix(".ipynb").lower()
+    word = name.removesuffix(".ipynb").lower().zfill(2)
     for path in notebooks():
-        if word.zfill(2) in (path.stem, *path.stem.split("_", 1)):
+        number, _, title = path.stem.partition("_")
+        if word in (path.stem, number, title):
             return path
     if Path(f"{name}.ipynb").is_file():
         return Path(f"{name}.ipynb").resolve()
-    raise inputs.unknown("notebook", name, [*COLLECTION, *(p.stem for p in Path().glob("*.ipynb"))])
+    nearby = [path.stem for path in Path().glob("*.ipynb")]
+    raise inputs.unknown("notebook", name, [*COLLECTION, *nearby])
 
 
 def edited_copy(path: Path) -> Path | None:
     """The copy of one of ours in the current folder, if there is one and its code differs."""
     copy = Path(path.name).resolve()
-    return copy if path in notebooks() and copy.is_file() and code(copy) != code(path) else None
+    if path in notebooks() and copy.is_file() and code(copy) != code(path):
+        return copy
+    return None
 
 
-def read_notebook(path: Path) -> dict[str, Any]:
+def read_notebook(path: Path) -> Json:
     """Its JSON, with the parts that other tools leave out filled in."""
     try:
-        notebook = json.loads(path.read_bytes())
+        notebook: Json = json.loads(path.read_bytes())
         notebook.setdefault("metadata", {})
         for cell in notebook["cells"]:
             cell["source"] = "".join(cell["source"])
@@ -86,53 +88,25 @@ def read_notebook(path: Path) -> dict[str, Any]:
 
 def code(path: Path) -> list[str]:
     """The source of each code cell."""
-    return [c["source"] for c in read_notebook(path)["cells"] if c["cell_type"] == "code"]
+    return [cell["source"] for cell in read_notebook(path)["cells"] if cell["cell_type"] == "code"]
 
 
-def assignments(source: str) -> dict[str, Any]:
-    """The names that a cell assigns, with their values; `...` for any that is not a literal."""
-    try:
-        statements = ast.parse(source).body
-    except SyntaxError:
-        from IPython.core.inputtransformer2 import TransformerManager
-
-        statements = ast.parse(TransformerManager().transform_cell(source)).body
-    values: dict[str, Any] = {}
-    for statement in statements:
-        match statement:
-            case ast.Assign(targets, value):
-                pass
-            case ast.AnnAssign(target, _, ast.expr() as value):
-                targets = [target]
-            case _:
-                continue
-        for left in targets:
-            pairs: list[Any] = [(left, value)]
-            if isinstance(left, ast.Tuple):
-                pairs = list(zip_longest(left.elts, getattr(value, "elts", [])))
-            for name, node in pairs:
-                if isinstance(name, ast.Name):
-                    try:
-                        values[name.id] = ast.literal_eval(node)
-                    except (ValueError, TypeError):
-                        values[name.id] = ...
-    return values
-
-
-def defaults(path: Path) -> dict[str, Any]:
+def defaults(path: Path) -> Values:
     """The values in a notebook's parameters cell; `...` for any that is not a plain literal."""
-    tagged = [c for c in read_notebook(path)["cells"] if "parameters" in c["metadata"]["tags"]]
-    if not tagged:
-        raise ValueError(f'{path} is not a notebook with a cell tagged "parameters"')
-    try:
-        return assignments(tagged[0]["source"])
-    except SyntaxError as error:
-        raise ValueError(f"{path}: its parameters cell is not Python ({error})") from None
+    for cell in read_notebook(path)["cells"]:
+        if "parameters" in cell["metadata"]["tags"]:
+            try:
+                return assignments(cell["source"])
+            except SyntaxError as error:
+                raise ValueError(f"{path}: its parameters cell is not Python ({error})") from None
+    raise ValueError(f'{path} is not a notebook with a cell tagged "parameters"')
 
 
-def checked_names(page: str | None, values: Mapping[str, Any]) -> set[str]:
-    """The parameters that mean what they mean in the collection: those of the paper's set-up,
-    and those of the notebook of ours whose name the page bears."""
+def checked_names(page: str, values: Mapping[str, object]) -> set[str]:
+    """The parameters that mean what they mean in the collection.
+
+    They are those of the paper's set-up, and those of the notebook of ours that names the page.
+    """
     names = {"output_dir"}
     if {"c1_sq", "c2_sq", "c3_sq"} <= values.keys():
         names |= paper.Setup.names_in(values)
@@ -141,33 +115,44 @@ def checked_names(page: str | None, values: Mapping[str, Any]) -> set[str]:
     return names
 
 
-def plan(paths: list[Path], given: Mapping[str, Any]) -> dict[Path, dict[str, Any]]:
+def plan(paths: list[Path], given: Mapping[str, object]) -> dict[Path, Values]:
     """For each notebook, the given values that differ from its own. Bad ones are refused here."""
     own = {path: defaults(path) for path in paths}
+    known = [name for values in own.values() for name in values]
     for name in given:
-        if not any(name in values for values in own.values()):
-            raise inputs.unknown("parameter", name, [n for values in own.values() for n in values])
+        if name not in known:
+            raise inputs.unknown("parameter", name, known)
     changes = {}
-    for path, values in own.items():
-        source = "\n".join(code(path))
-        page = re.search(r"""Page\(\s*["'](\w+)""", source)
-        checked = checked_names(page[1] if page else path.stem, values)
+    for path in paths:
+        page = cells.page_name(code(path)) or path.stem
         try:
-            before = parameters.clean(
-                {n: v for n, v in values.items() if v is not ...}, {}, checked
-            )
-            clean = parameters.clean(
-                {n: v for n, v in given.items() if n in values}, values, checked
-            )
-            changes[path] = {n: v for n, v in clean.items() if n not in before or v != before[n]}
-            after = before | clean
-            if "Setup.of" in source and {"alpha", "beta", "L"} <= after.keys() >= values.keys():
-                setup = paper.Setup.of(after).resolved()
-                for name in ("u0", "v0"):
-                    along(setup.problem, name)  # refuses data that are not finite
+            changes[path] = _changes(page, own[path], given)
         except ValueError as error:
             raise ValueError(f"{path.stem}: {error}") from None
     return changes
+
+
+def _changes(page: str, own: Values, given: Mapping[str, object]) -> Values:
+    """The given values that one notebook takes, in clean form, where they differ from its own."""
+    checked = checked_names(page, own)
+    literal = {name: value for name, value in own.items() if value is not ...}
+    taken = {name: value for name, value in given.items() if name in own}
+    old = parameters.clean(literal, {}, checked)
+    new = parameters.clean(taken, own, checked)
+
+    after = old | new
+    all_known = after.keys() == own.keys()
+    # Another page may mean something else by these names. It is checked as it runs.
+    if page in COLLECTION and all_known and {"alpha", "beta", "L"} <= after.keys():
+        _check_setup(paper.Setup.of(after))
+    return {name: value for name, value in new.items() if name not in old or value != old[name]}
+
+
+def _check_setup(setup: paper.Setup) -> None:
+    """Refuse unstable steps, and data that are not finite."""
+    problem = setup.resolved().problem
+    along(problem, "u0")
+    along(problem, "v0")
 
 
 def copy_to(folder: Path) -> dict[Path, bool]:

@@ -1,13 +1,14 @@
 """Whether what a notebook wrote is, but for rounding, what it wrote before."""
 
 import csv
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._support.types import Array
+from .._support.types import Array, Json
 from .results import flatten
 
 #: Relative to a result itself; to a point on a logarithmic axis; to the largest on a linear one.
@@ -15,99 +16,138 @@ TOLERANCE = 1e-5
 #: Whatever is marked as rounding noise must stay below this.
 NOISE = 1e-8
 
+# Two pictures are compared in colour levels, from 0 to 255. Rounding may shade the edges of a curve
+# a little differently, or move a few pixels outright. Allowing more would hide a changed colour.
+_FAINT_LEVELS = 2
+_MOST_FAINT = 600
+_STRONG_LEVELS = 80
+_MOST_STRONG = 12
+#: A panel of noise is ignored with this share of the picture around it, as its place is rounded.
+_BORDER = 0.006
+
 
 class Difference(NamedTuple):
     """A relative difference, which is infinite if the two cannot be compared."""
 
     size: float
-    where: str
+    where: str  #: "rates/alpha"
+    how: str  #: "is 2, not 3"
 
 
-NONE = Difference(0.0, "")
+NONE = Difference(0.0, "", "")
+
+
+class _Curve(NamedTuple):
+    panel: str
+    label: str
+
+
+def worst(found: Iterable[Difference]) -> Difference:
+    """The first of the largest."""
+    return max(found, key=lambda difference: difference.size, default=NONE)
+
+
+def in_entry(new: Json, old: Json) -> Difference:
+    """The worst among the parameters and the results."""
+    return worst(_in_entry(new, old))
+
+
+def _in_entry(new: Json, old: Json) -> Iterator[Difference]:
+    for name, value in new["parameters"].items():
+        before = old.get("parameters", {}).get(name, value)
+        if before != value:
+            yield Difference(math.inf, f"the parameter {name}", f"is {value}, not {before}")
+    if new["figures"] != old.get("figures"):
+        yield Difference(math.inf, "the figures", f"are {new['figures']}, not {old.get('figures')}")
+
+    noise = set(new["comparison"]["rounding"])
+    ours = flatten(new["results"])
+    theirs = flatten(old.get("results", {}))
+    for place in ours | theirs:
+        a = ours.get(place, "missing")
+        b = theirs.get(place, "missing")
+        if a == b:
+            continue
+        if type(a) not in (int, float) or type(b) not in (int, float):
+            yield Difference(math.inf, place, f"is {a}, not {b}")
+            continue
+        largest = max(abs(a), abs(b))
+        if place not in noise or largest >= NOISE:
+            yield Difference(abs(a - b) / largest, place, f"is {a:.8g}, not {b:.8g}")
+
+
+def in_curves(new: Path, old: Path, hints: Json) -> Difference:
+    """The worst between two CSV files."""
+    try:
+        ours = _read_curves(new)
+        theirs = _read_curves(old)
+    except (OSError, ValueError):
+        return Difference(math.inf, old.name, "is missing or damaged")
+    found: list[Difference] = []
+    for curve in ours | theirs:
+        where = f"{old.name}, panel {curve.panel}, curve {curve.label!r}"
+        if curve in ours and curve in theirs and ours[curve].shape == theirs[curve].shape:
+            found.extend(_in_curve(curve, ours[curve], theirs[curve], hints, where))
+        else:
+            found.append(Difference(math.inf, where, "has other points"))
+    return worst(found)
+
+
+def _read_curves(path: Path) -> dict[_Curve, Array]:
+    """Rows of x, y and z for each curve."""
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        rows = [row for row in csv.reader(file) if row]
+    points: dict[_Curve, list[list[float]]] = {}
+    for panel, label, *numbers in rows[1:]:
+        point = [float(number or "nan") for number in numbers]
+        points.setdefault(_Curve(panel, label), []).append(point)
+    return {curve: np.array(values) for curve, values in points.items()}
+
+
+def _in_curve(
+    curve: _Curve, ours: Array, theirs: Array, hints: Json, where: str
+) -> Iterator[Difference]:
+    """The worst along each axis."""
+    is_noise = curve in [_Curve(panel, label) for panel, label, _ in hints["rounding"]]
+    for axis, new, old in zip("xyz", ours.T, theirs.T, strict=True):
+        sizes = np.maximum(np.abs(new), np.abs(old))
+        largest = sizes[np.isfinite(sizes)].max(initial=0)
+        if axis == "y" and is_noise and largest < NOISE:
+            continue
+        is_logarithmic = f"{curve.panel}/{axis}" in hints["log"]
+        gaps = _gaps(new, old, sizes if is_logarithmic else largest)
+        i = gaps.argmax()
+        yield Difference(gaps[i], f"{where}: {axis}", f"is {new[i]:.8g}, not {old[i]:.8g}")
 
 
 def _gaps(new: Array, old: Array, scale: Array | float) -> Array:
+    """|new - old| / scale. A value that is not finite matches only its like."""
+    same = (new == old) | (np.isnan(new) & np.isnan(old))
     with np.errstate(all="ignore"):
-        same = (new == old) | (np.isnan(new) & np.isnan(old))
-        return np.where(
-            same, 0, np.nan_to_num(np.abs(new - old) / scale, nan=np.inf, posinf=np.inf)
-        )
+        gaps = np.abs(new - old) / scale
+    gaps[np.isnan(gaps)] = np.inf
+    return np.where(same, 0, gaps)
 
 
-def in_entry(new: Mapping[str, Any], old: Mapping[str, Any]) -> Difference:
-    """The worst among the parameters and the results."""
-    found, noise = [NONE], set(new["comparison"]["rounding"])
-    for name, value in new["parameters"].items():
-        if (before := old.get("parameters", {}).get(name, value)) != value:
-            return Difference(np.inf, f"the parameter {name} is {value}, not {before}")
-    if new["figures"] != old.get("figures"):
-        found.append(
-            Difference(np.inf, f"the figures are {new['figures']}, not {old.get('figures')}")
-        )
-    ours, theirs = flatten(new["results"]), flatten(old.get("results", {}))
-    for place in ours | theirs:
-        a, b = ours.get(place, "missing"), theirs.get(place, "missing")
-        if a == b:
-            continue
-        size = np.inf
-        if all(type(value) in (int, float) for value in (a, b)):
-            largest = max(abs(a), abs(b))
-            size = 0 if place in noise and largest < NOISE else abs(a - b) / largest
-            a, b = f"{a:.8g}", f"{b:.8g}"
-        found.append(Difference(size, f"{place} is {a}, not {b}"))
-    return max(found)
-
-
-def _curves(path: Path) -> dict[tuple[str, str], Array]:
-    rows: dict[tuple[str, str], list[list[float]]] = {}
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        for panel, curve, *numbers in list(filter(None, csv.reader(file)))[1:]:
-            rows.setdefault((panel, curve), []).append([float(v or "nan") for v in numbers])
-    return {key: np.array(points) for key, points in rows.items()}
-
-
-def in_curves(new: Path, old: Path, hints: Mapping[str, Any]) -> Difference:
-    """The worst between two CSV files."""
-    try:
-        ours, theirs = _curves(new), _curves(old)
-    except (OSError, ValueError):
-        return Difference(np.inf, f"{old.name} is missing or damaged")
-    return max([NONE, *_in_curves(ours, theirs, hints, old.name)])
-
-
-def _in_curves(
-    ours: Mapping, theirs: Mapping, hints: Mapping[str, Any], file: str
-) -> Iterator[Difference]:
-    noise = {(panel, label) for panel, label, _ in hints["rounding"]}
-    for key in {**ours, **theirs}:
-        a, b, where = ours.get(key), theirs.get(key), f"{file}, panel {key[0]}, curve {key[1]!r}"
-        if a is None or b is None or a.shape != b.shape:
-            yield Difference(np.inf, f"{where} has other points")
-            continue
-        for axis, new, old in zip("xyz", a.T, b.T, strict=True):
-            scale = np.maximum(np.abs(new), np.abs(old))
-            largest = scale[np.isfinite(scale)].max(initial=0)
-            if axis == "y" and key in noise and largest < NOISE:
-                continue
-            gaps = _gaps(new, old, scale if f"{key[0]}/{axis}" in hints["log"] else largest)
-            i = gaps.argmax()
-            yield Difference(gaps[i], f"{where}: {axis} is {new[i]:.8g}, not {old[i]:.8g}")
-
-
-def looks_alike(new: Path, old: Path, hints: Mapping[str, Any]) -> bool:
+def looks_alike(new: Path, old: Path, hints: Json) -> bool:
     """Whether two PNG files differ by no more than rounding could make them."""
-    from PIL import Image
-
     try:
-        with Image.open(new) as a, Image.open(old) as b:
-            change = np.abs(np.asarray(a.convert("RGB"), np.int16) - np.asarray(b.convert("RGB")))
+        change = np.abs(_pixels(new) - _pixels(old))
     except (OSError, ValueError):  # It is missing, damaged or of another size.
         return False
     height, width, _ = change.shape
-    for *_, box in hints["rounding"]:
-        left, bottom, right, top = np.add(box, [-0.006, -0.006, 0.006, 0.006]).clip(0, 1)
-        change[
-            round((1 - top) * height) : round((1 - bottom) * height),
-            round(left * width) : round(right * width),
-        ] = 0
-    return bool(np.count_nonzero(change > 80) <= 12 and np.count_nonzero(change > 2) <= 600)
+    for _, _, box in hints["rounding"]:
+        left, bottom, right, top = np.add(box, [-_BORDER, -_BORDER, _BORDER, _BORDER]).clip(0, 1)
+        rows = slice(round((1 - top) * height), round((1 - bottom) * height))
+        columns = slice(round(left * width), round(right * width))
+        change[rows, columns] = 0
+    strong = np.count_nonzero(change > _STRONG_LEVELS)
+    faint = np.count_nonzero(change > _FAINT_LEVELS)
+    return bool(strong <= _MOST_STRONG and faint <= _MOST_FAINT)
+
+
+def _pixels(path: Path) -> Array:
+    from PIL import Image
+
+    with Image.open(path) as image:
+        return np.asarray(image.convert("RGB"), np.int16)

@@ -6,12 +6,27 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
-from .catalogue import assignments
+from . import cells
+from .parameters import Values
 
 _running: Path | None = None  # the notebook that the command is running in this kernel
-_INJECTED = "# Parameters\n"  # how papermill starts its cell
+#: papermill starts its cell with this line. A kernel sees no other sign of it.
+_INJECTED = "# Parameters\n"
+_IPYTHON_NAMES = ("In", "Out", "exit", "quit", "open")
+
+
+class Found(NamedTuple):
+    """A notebook's parameters."""
+
+    values: Values
+    defaults: Values  #: of those that papermill has overridden, and that may have come as text
+
+
+class _Cell(NamedTuple):
+    source: str
+    assigned: Values
 
 
 def begin(notebook: str) -> None:
@@ -31,59 +46,93 @@ def path(namespace: Mapping[str, Any]) -> Path | None:
         if isinstance(namespace.get(name), str):
             return Path(namespace[name]).resolve()
     with suppress(Exception):  # psutil comes with the kernel, and has errors of its own.
-        import psutil
-
-        parent = psutil.Process(os.getppid())
-        if any("papermill" in Path(word).parts[-2:] for word in parent.cmdline()[:3]):
-            first = next(word for word in parent.cmdline() if word.endswith(".ipynb"))
-            return next(
-                p.resolve()
-                for p in (Path(parent.cwd(), first), Path(Path(first).name))
-                if p.exists()
-            )
+        found = _papermill_input()
+        if found:
+            return found
     session = namespace.get("__session__")
-    return (
-        Path(session).resolve() if isinstance(session, str) and session.endswith(".ipynb") else None
-    )
+    if isinstance(session, str) and session.endswith(".ipynb"):
+        return Path(session).resolve()
+    return None
 
 
-def parameters(namespace: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The parameters' values, and the defaults of those that papermill has overridden.
+def _papermill_input() -> Path | None:
+    """The notebook on the command line of the kernel's parent, if that parent is papermill."""
+    import psutil
 
-    A kernel sees no tags, but it keeps the cells that it ran. The parameters cell is the one that
-    sets `output_dir`; failing that, whatever came before the page. Where no cells are kept, as
-    under nbval, the kernel is fresh, and all but its imports are parameters.
+    parent = psutil.Process(os.getppid())
+    words = parent.cmdline()
+    # It starts as bin/papermill, python -m papermill, or python papermill/__main__.py.
+    is_papermill = any("papermill" in Path(word).parts[-2:] for word in words[:3])
+    notebooks = [Path(word) for word in words if word.endswith(".ipynb")]
+    if is_papermill and notebooks:
+        for place in (Path(parent.cwd(), notebooks[0]), Path(notebooks[0].name)):
+            if place.exists():
+                return place.resolve()
+    return None
+
+
+def parameters(namespace: Mapping[str, Any]) -> Found:
+    """The parameters, from the cells that the kernel has run.
+
+    Where no cells are kept, as under nbval, the kernel is fresh, and all but its imports count.
     """
-    sources = [source for source in namespace.get("_ih", []) if source.strip()]
-    cells: list[tuple[str, dict[str, Any]]] = []
-    injected: dict[str, Any] = {}
+    history, injected = _history(namespace.get("_ih", []))
+    if not history:
+        own = {name: value for name, value in namespace.items() if _is_own(name, value)}
+        return Found(own, {})
+
+    defaults: Values = {}
+    for cell in _parameter_cells(history):
+        defaults |= cell.assigned
+    values = {}
+    for name in defaults | injected:
+        if name in namespace and not name.startswith(("_", "PAPERMILL_")):
+            values[name] = namespace[name]
+    if _running:  # The command hands over values that are clean already.
+        return Found(values, {})
+    return Found(values, {name: defaults.get(name) for name in injected})
+
+
+def _history(sources: list[str]) -> tuple[list[_Cell], Values]:
+    """The notebook's own cells as they ran, and what papermill's cell assigned."""
+    history: list[_Cell] = []
+    injected: Values = {}
     for source in sources:
-        with suppress(SyntaxError):
-            if source.startswith(_INJECTED) and cells:
-                injected |= assignments(source)
-            else:
-                cells.append((source, assignments(source)))
-    if not cells:
-        return {k: v for k, v in namespace.items() if not k.startswith("_") and _is_own(k, v)}, {}
-    chosen = [names for _, names in cells if "output_dir" in names]
-    if not chosen:
-        first = next((i for i, (source, _) in enumerate(cells) if "Page(" in source), len(cells))
-        chosen = [names for _, names in cells[:first] + cells[-2:-1]]
-    defaults = {name: value for names in chosen for name, value in names.items()}
-    values = {
-        name: namespace[name]
-        for name in defaults | injected
-        if name in namespace
-        and not name.startswith(("_", "PAPERMILL_"))
-        and type(namespace[name]).__name__ != "Page"
-    }
-    # The command hands over values that are clean already.
-    return values, {} if _running else {name: defaults.get(name) for name in injected}
+        if not source.strip():
+            continue
+        try:
+            assigned = cells.assignments(source)
+        except SyntaxError:
+            continue
+        if history and source.startswith(_INJECTED):
+            injected |= assigned
+        else:
+            history.append(_Cell(source, assigned))
+    return history, injected
 
 
-def _is_own(name: str, value: Any) -> bool:
-    imported = callable(value) and getattr(value, "__name__", name) == name
-    imported = imported and getattr(value, "__module__", "") != "__main__"
-    return not (
-        imported or isinstance(value, ModuleType) or name in ("In", "Out", "exit", "quit", "open")
-    )
+def _parameter_cells(history: list[_Cell]) -> list[_Cell]:
+    """A kernel sees no tags, so they are the cells that set `output_dir`.
+
+    Failing that, they are all before the first page, and the one run just before this page.
+    """
+    marked = [cell for cell in history if "output_dir" in cell.assigned]
+    if marked:
+        return marked
+    before_page = []
+    for cell in history:
+        if cells.page_calls(cell.source):
+            break
+        before_page.append(cell)
+    return before_page + history[-2:-1]
+
+
+def _is_own(name: str, value: object) -> bool:
+    """Whether the notebook set a name, and neither IPython nor an import did."""
+    if name.startswith("_") or name in _IPYTHON_NAMES or isinstance(value, ModuleType):
+        return False
+    if not callable(value):
+        return True
+    renamed = getattr(value, "__name__", name) != name  # as in f = np.sin
+    defined_here = getattr(value, "__module__", "") == "__main__"
+    return renamed or defined_here

@@ -7,12 +7,16 @@ from dataclasses import fields, is_dataclass
 from datetime import date
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._support import display, files
+from .._support.types import Json
 from ..model import inputs
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 RESULTS = "results.json"
 
@@ -21,26 +25,32 @@ class Rounding(float):
     """A number that is only rounding noise, and differs from machine to machine."""
 
 
-def read_results(folder: Path) -> dict[str, Any]:
+def read_results(folder: Path) -> Json:
     """The entries in a folder's results.json, by notebook."""
     path = folder / RESULTS
+    if not path.exists():
+        return {}
     try:
-        entries = json.loads(path.read_bytes()) if path.exists() else {}
-        if not all("versions" in entry for entry in entries.values()):
-            raise TypeError
+        entries: Json = json.loads(path.read_bytes())
+        is_ours = all("versions" in entry for entry in entries.values())
     except (ValueError, TypeError, AttributeError):
-        raise ValueError(f"{path} was not written by kvwave: move it, or write elsewhere") from None
+        is_ours = False
+    if not is_ours:
+        raise ValueError(f"{path} was not written by kvwave: move it, or write elsewhere")
     return entries
 
 
-def write_results(folder: Path, entries: Mapping[str, Any]) -> None:
+def write_results(folder: Path, entries: Mapping[str, object]) -> None:
     """Replace a folder's results.json."""
     text = json.dumps(dict(sorted(entries.items())), indent=1, allow_nan=False)
     files.write(folder / RESULTS, f"{text}\n".encode())
 
 
-def plain(value: Any, name: str, otherwise: Callable[[Any], Any] | None = None) -> Any:
-    """A value as strict JSON, where a number that is not finite is null."""
+def plain(value: object, name: str, otherwise: Callable[[object], str] | None = None) -> Any:
+    """A value as strict JSON, where a number that is not finite is null.
+
+    `otherwise` describes a value that JSON cannot hold. Without it, such a value is refused.
+    """
     if hasattr(value, "iloc"):
         value = _rows(value, name)
     if is_dataclass(value) and not isinstance(value, type):
@@ -49,54 +59,80 @@ def plain(value: Any, name: str, otherwise: Callable[[Any], Any] | None = None) 
         value = value.tolist()
     if isinstance(value, complex):
         value = {"real": value.real, "imag": value.imag}
+    if isinstance(value, set):
+        value = sorted(value, key=str)
+
     if isinstance(value, Mapping):
-        return {_key(k): plain(v, name or _key(k), otherwise) for k, v in value.items()}
-    if isinstance(value, list | tuple | range | set):
-        items = sorted(value, key=str) if isinstance(value, set) else value
-        return [plain(item, name, otherwise) for item in items]
+        return {_key(k): plain(item, name or _key(k), otherwise) for k, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item, name, otherwise) for item in value]
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if value is None or isinstance(value, str | int):
         return value
-    if type(value).__name__ in ("NAType", "NaTType"):
+    return _as_text(value, name, otherwise)
+
+
+def _as_text(value: object, name: str, otherwise: Callable[[object], str] | None) -> str | None:
+    """A single value that JSON has no type for; None if it stands for a missing one."""
+    import pandas as pd
+
+    if value is pd.NA or value is pd.NaT:
         return None
-    if isinstance(value, PathLike | date) or type(value).__name__ in ("Interval", "Timedelta"):
-        return fspath(value) if isinstance(value, PathLike) else str(value)
-    if callable(value) or otherwise:
-        return (otherwise or display.text)(value)
+    if isinstance(value, PathLike):
+        return str(fspath(value))
+    if isinstance(value, date | pd.Interval | pd.Timedelta):
+        return str(value)
+    if otherwise:
+        return otherwise(value)
+    if callable(value):
+        return display.text(value)
     raise inputs.bad(name, value, "it cannot be recorded; give numbers, text, arrays or tables")
 
 
-def _key(key: Any) -> str:
+def _key(key: object) -> str:
     return " / ".join(map(_key, key)) if isinstance(key, tuple) else str(key)
 
 
-def _rows(table: Any, name: str) -> Any:
+def _rows(table: "pd.Series | pd.DataFrame", name: str) -> object:
     """By label where the labels are distinct words; else a list of rows, the index among them."""
     index = table.index
-    if table.ndim == 1 and index.is_unique and index.nlevels == 1:
-        return table.to_dict()
-    table = (
-        table.to_frame("value" if table.name is None else table.name) if table.ndim == 1 else table
-    )
+    if table.ndim == 1:
+        if index.is_unique and index.nlevels == 1:
+            return table.to_dict()
+        table = table.to_frame("value" if table.name is None else table.name)
     if not table.columns.is_unique:
         raise ValueError(f"{name} has two columns of one name: rename one")
     if index.inferred_type == "string" and index.is_unique:
         return table.to_dict("index")
+
     rows = table.to_dict("records")
-    if index.names == [None] and np.array_equal(index, np.arange(len(index))):
+    only_counts = index.names == [None] and np.array_equal(index, np.arange(len(index)))
+    if only_counts:
         return rows
-    labels = [f"level_{i}" if n is None else n for i, n in enumerate(index.names)]
-    labels = ["index"] if index.names == [None] else labels
-    labels = [f"{label} (index)" if label in table.columns else label for label in labels]
-    keys = index if index.nlevels > 1 else zip(index)
+    labels = _index_labels(table)
+    keys = index if index.nlevels > 1 else [(key,) for key in index]
     return [dict(zip(labels, key, strict=True)) | row for key, row in zip(keys, rows, strict=True)]
 
 
-def flatten(value: Any, place: str = "") -> dict[str, Any]:
+def _index_labels(table: "pd.DataFrame") -> list[object]:
+    """A label for each level of the index, which differs from those of the columns."""
+    labels = []
+    for level, label in enumerate(table.index.names):
+        if label is None:
+            label = "index" if table.index.nlevels == 1 else f"level_{level}"
+        if label in table.columns:
+            label = f"{label} (index)"
+        labels.append(label)
+    return labels
+
+
+def flatten(value: object, place: str = "") -> Json:
     """Every single value in some JSON, by its place, such as "rates/paper/alpha"."""
     if not isinstance(value, dict | list):
         return {place: value}
     items = value.items() if isinstance(value, dict) else enumerate(value)
-    prefix = place and f"{place}/"
-    return {k: v for key, item in items for k, v in flatten(item, f"{prefix}{key}").items()}
+    found: Json = {}
+    for key, item in items:
+        found |= flatten(item, f"{place}/{key}" if place else str(key))
+    return found

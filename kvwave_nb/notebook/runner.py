@@ -1,26 +1,35 @@
-"""Run notebooks side by side, in kernels of this very interpreter."""
+"""Run notebooks side by side, through papermill."""
 
 import json
 import logging
+import math
 import os
 import re
 import signal
 import sys
-import tempfile
 import threading
 import time
 from collections import deque
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from contextlib import suppress
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from .._support.types import Json
+from ..analysis.sweeps import FailedCasesWarning
 from . import catalogue
+from .kernel import Kernel, scratch_folder
+from .parameters import Values
 
-_WARNING = re.compile(r"^.*:\d+: (?!\w*Deprecation)\w*Warning: (.*)$", re.M)
-_FAILED_CASES = "cases have no result"
-_LONGEST_SOCKET = 100  # bytes in the path of a local socket
+#: A warning as Python prints it, unless it is a deprecation: "file:line: category: message".
+_WARNING = re.compile(r"^.*:\d+: (?!\w*Deprecation)(\w*Warning): (.*)$", re.M)
+#: More kernels cost memory and their imports, and the longest notebook sets the time anyway.
+_MOST_KERNELS = 4
+#: Seconds for which an interrupted kernel may tidy up, before it is killed.
+_GRACE = 1
+#: Seconds between signals, which are repeated because a kernel may be only just starting.
+_SIGNAL_PAUSE = 0.2
+_KILL = getattr(signal, "SIGKILL", signal.SIGTERM)  # Windows has no SIGKILL.
 
 
 @dataclass
@@ -28,7 +37,7 @@ class Job:
     """A notebook, its parameters, and an empty folder for what it writes."""
 
     path: Path
-    values: dict[str, Any]
+    values: Values
     stage: Path
     executed: str = ""  #: the notebook with its outputs
     warnings: list[str] = field(default_factory=list)
@@ -42,154 +51,174 @@ class Failure(ValueError):
         self.job = job
 
 
-class _Kernel:
-    """One kernel. Notebooks of the collection take turns in it, which spares them their imports."""
-
-    def __init__(self, folder: Path, cwd: Path, pictures: bool) -> None:
-        from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
-        from jupyter_client.manager import KernelManager
-
-        class OwnInterpreter(KernelSpecManager):
-            def get_kernel_spec(self, *_: Any, **__: Any) -> KernelSpec:
-                launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-                return KernelSpec(
-                    argv=[*launch, "--HistoryManager.enabled=False"], language="python"
-                )
-
-        folder = Path(tempfile.mkdtemp(prefix="", dir=folder))
-        # Kernels that start together can collide on a TCP port; on local sockets they cannot.
-        local = os.name == "posix" and len(os.fsencode(folder)) + 10 < _LONGEST_SOCKET
-        self.manager = KernelManager(
-            kernel_spec_manager=OwnInterpreter(),
-            client_class="jupyter_client.asynchronous.AsyncKernelClient",
-            transport="ipc" if local else "tcp",
-            connection_file=str(folder / "k.json"),
-        )
-        # One thread each: the cores are busy, and the figures then do not depend on their number.
-        threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        backend = "module://matplotlib_inline.backend_inline" if pictures else "agg"
-        environment = os.environ | threads | {"MPLBACKEND": backend}
-        if paths := environment.get("PYTHONPATH"):  # The kernel works in another folder.
-            environment["PYTHONPATH"] = os.pathsep.join(
-                str(Path(p).resolve()) for p in paths.split(os.pathsep)
-            )
-        self.log = folder / "log"
-        with self.log.open("w") as log:
-            self.manager.start_kernel(cwd=str(cwd), env=environment, stdout=log, stderr=log)
-
-    def run(self, job: Job) -> None:
-        import nbformat
-        import papermill
-
-        logging.getLogger("papermill").setLevel(logging.CRITICAL)
-        content = catalogue.read_notebook(job.path)
-        content["cells"] = [
-            c for c in content["cells"] if "injected-parameters" not in c["metadata"]["tags"]
-        ]
-        begin = f"from kvwave_nb.notebook.context import begin\nbegin({str(job.path)!r})"
-        content["cells"].insert(0, nbformat.v4.new_code_cell(begin))
-        for i, cell in enumerate(content["cells"]):
-            cell["id"] = f"cell-{i}"
-        notebook = nbformat.from_dict(content | {"nbformat": 4, "nbformat_minor": 5})
-        values = json.loads(json.dumps(job.values | {"output_dir": str(job.stage)}))
-        copy, cause = job.stage.with_suffix(".ipynb"), ""
-        try:
-            papermill.execute_notebook(
-                notebook, re.sub("[{}]", r"\g<0>\g<0>", str(copy)), values, kernel_name="python3",
-                language="python", progress_bar=False, request_save_on_cell_execute=False,
-                autosave_cell_every=0, km=self.manager,
-            )  # fmt: skip
-        except papermill.PapermillExecutionError as error:
-            cause = f"{error.ename}: {error.evalue}"
-        except RuntimeError:
-            last = self.log.read_text(errors="replace").strip().splitlines()[-1:]
-            cause = ": ".join(["the kernel died", *last])
-        notebook = nbformat.read(copy, 4) if copy.exists() else notebook
-        started = any(cell.get("execution_count") for cell in notebook.cells[1:])
-        if cause.startswith("the kernel") and not started:
-            raise ValueError(f"{job.path.stem}: {cause}")
-        notebook.cells = [cell for cell in notebook.cells if cell.source != begin]
-        notebook.metadata.pop("papermill", None)  # It holds a second copy of the notebook.
-        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-        said = "".join(output.text for output in outputs if output.get("name") == "stderr")
-        job.executed, job.warnings = (
-            nbformat.writes(notebook),
-            list(dict.fromkeys(_WARNING.findall(said))),
-        )
-        failed = [warning for warning in job.warnings if _FAILED_CASES in warning]
-        if cause or (failed and any(job.stage.glob("*.png"))):
-            job.warnings = [warning for warning in job.warnings if warning not in failed[:1]]
-            raise Failure(job, "; then ".join([*failed[:1], *filter(None, [cause])]))
-
-    def signal(self, number: int) -> None:
-        with suppress(RuntimeError, OSError):  # It has just ended.
-            self.manager.signal_kernel(number)
-
-    def close(self) -> None:
-        if self.manager.has_kernel:
-            self.manager.shutdown_kernel(now=not self.manager.is_alive())
-
-
-def _import_papermill() -> None:
-    """Without a checker of web addresses that jsonschema would spend seconds building."""
-    blocked = sys.modules.setdefault("rfc3987_syntax", None) is None  # type: ignore[arg-type]
-    try:
-        import papermill  # noqa: F401
-    finally:
-        if blocked:
-            del sys.modules["rfc3987_syntax"]
+class _Warning(NamedTuple):
+    category: str
+    message: str
 
 
 def execute(jobs: list[Job], pictures: bool = False, quiet: bool = False) -> None:
     """Run them, the longest first, and stop them all at the first failure or at Ctrl-C."""
-    waiting = deque(sorted(jobs, key=lambda job: -catalogue.COLLECTION.get(job.path.stem, 99)))
-    kernels: list[_Kernel] = []
-    stop = threading.Event()
-
-    def work(folder: Path) -> None:
-        kernel, shared = None, False
+    _import_papermill()
+    count = 1
+    if os.name == "posix":
+        count = min(os.cpu_count() or 1, _MOST_KERNELS, len(jobs))
+    with scratch_folder() as scratch, ThreadPoolExecutor(count) as pool:
+        queue = _Queue(jobs, Path(scratch), pictures, quiet)
+        workers = []
         try:
-            while not stop.is_set():
+            for _ in range(count):
+                workers.append(pool.submit(queue.work))
+            for worker in wait(workers, return_when=FIRST_EXCEPTION).done:
+                worker.result()
+        finally:
+            queue.stop(workers)
+
+
+def _import_papermill() -> None:
+    """Without a checker of web addresses that jsonschema would spend seconds building."""
+    modules: dict[str, Any] = sys.modules
+    blocked = modules.setdefault("rfc3987_syntax", None) is None
+    try:
+        import papermill  # noqa: F401
+    finally:
+        if blocked:
+            del modules["rfc3987_syntax"]
+
+
+def _expected_seconds(job: Job) -> float:
+    return catalogue.COLLECTION.get(job.path.stem, math.inf)
+
+
+class _Queue:
+    """The jobs that wait, and the kernels of the threads that take them."""
+
+    def __init__(self, jobs: list[Job], scratch: Path, pictures: bool, quiet: bool) -> None:
+        self._waiting = deque(sorted(jobs, key=_expected_seconds, reverse=True))
+        self._scratch = scratch
+        self._pictures = pictures
+        self._quiet = quiet
+        self._kernels: list[Kernel] = []
+        self._stopped = threading.Event()
+
+    def work(self) -> None:
+        """Take jobs until none is left.
+
+        Notebooks of the collection take turns in one kernel, which spares them their imports.
+        Any other gets a fresh kernel, in its own folder.
+        """
+        kernel = None
+        last_was_ours = False
+        try:
+            while not self._stopped.is_set():
                 try:
-                    job = waiting.popleft()
+                    job = self._waiting.popleft()
                 except IndexError:
                     return
                 ours = job.path in catalogue.notebooks()
-                if not quiet:
-                    print(
-                        f"running {job.path.stem if ours else f'your own {job.path}'}\n",
-                        end="",
-                        flush=True,
-                    )
-                if kernel and not (ours and shared):
+                if not self._quiet:
+                    name = job.path.stem if ours else f"your own {job.path}"
+                    print(f"running {name}\n", end="", flush=True)  # in one piece, among threads
+                if kernel and not (ours and last_was_ours):
                     kernel.close()
                     kernel = None
-                if not kernel:
-                    kernels.append(
-                        kernel := _Kernel(folder, folder if ours else job.path.parent, pictures)
-                    )
-                shared = ours
-                kernel.run(job)
+                if kernel is None:
+                    cwd = self._scratch if ours else job.path.parent
+                    kernel = Kernel(self._scratch, cwd, self._pictures)
+                    self._kernels.append(kernel)
+                last_was_ours = ours
+                _run(job, kernel)
         finally:
             if kernel:
                 kernel.close()
 
-    _import_papermill()
-    short = "/tmp" if len(tempfile.gettempdir()) > 60 and os.access("/tmp", os.W_OK) else None
-    workers = min(os.cpu_count() or 1, 4, len(jobs)) if os.name == "posix" else 1
-    with tempfile.TemporaryDirectory(dir=short) as folder, ThreadPoolExecutor(workers) as pool:
-        futures = []
-        try:
-            for _ in range(workers):
-                futures.append(pool.submit(work, Path(folder)))
-            for future in wait(futures, return_when=FIRST_EXCEPTION).done:
-                future.result()
-        finally:
-            stop.set()
-            deadline = time.monotonic() + 1
-            while wait(futures, timeout=0.2).not_done:
-                late = time.monotonic() > deadline
-                for kernel in list(kernels):
-                    kernel.signal(
-                        getattr(signal, "SIGKILL", signal.SIGTERM) if late else signal.SIGINT
-                    )
+    def stop(self, workers: list[Future[None]]) -> None:
+        """Interrupt the kernels, and then kill them, until every thread has ended."""
+        self._stopped.set()
+        deadline = time.monotonic() + _GRACE
+        while wait(workers, timeout=_SIGNAL_PAUSE).not_done:
+            number = _KILL if time.monotonic() > deadline else signal.SIGINT
+            for kernel in list(self._kernels):
+                kernel.signal(number)
+
+
+def _run(job: Job, kernel: Kernel) -> None:
+    """Run one notebook, and fill in the job's outputs and warnings."""
+    import nbformat
+    import papermill
+
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    opening = f"from kvwave_nb.notebook.context import begin\nbegin({str(job.path)!r})"
+    notebook = nbformat.from_dict(_prepared(job.path, opening))  # type: ignore[no-untyped-call]
+    values = job.values | {"output_dir": str(job.stage)}
+    copy = job.stage.with_suffix(".ipynb")
+    cause = ""
+    died = False
+    try:
+        papermill.execute_notebook(
+            notebook,
+            str(copy).replace("{", "{{").replace("}", "}}"),  # It is taken for a format string.
+            json.loads(json.dumps(values)),  # papermill would pass a tuple as text.
+            kernel_name="python3",
+            language="python",
+            progress_bar=False,
+            request_save_on_cell_execute=False,
+            autosave_cell_every=0,
+            km=kernel.manager,
+        )
+    except papermill.PapermillExecutionError as error:
+        cause = f"{error.ename}: {error.evalue}"
+    except RuntimeError:
+        cause = kernel.death()
+        died = True
+
+    if copy.exists():
+        notebook = nbformat.read(copy, 4)  # type: ignore[no-untyped-call]
+    started = any(cell.get("execution_count") for cell in notebook.cells[1:])
+    if died and not started:  # The notebook is not at fault, and not worth keeping.
+        raise ValueError(f"{job.path.stem}: {cause}")
+    notebook.cells = [cell for cell in notebook.cells if cell.source != opening]
+    notebook.metadata.pop("papermill", None)  # It holds a second copy of the notebook.
+    job.executed = nbformat.writes(notebook)  # type: ignore[no-untyped-call]
+    _judge(job, _warnings(notebook), cause)
+
+
+def _prepared(path: Path, opening: str) -> Json:
+    """A notebook under a new first cell, and without the parameters of an earlier run."""
+    content = catalogue.read_notebook(path)
+    first: Json = {
+        "cell_type": "code",
+        "source": opening,
+        "metadata": {},
+        "outputs": [],
+        "execution_count": None,
+    }
+    cells = [first]
+    for cell in content["cells"]:
+        if "injected-parameters" not in cell["metadata"]["tags"]:
+            cells.append(cell)
+    for i, cell in enumerate(cells):
+        cell["id"] = f"cell-{i}"
+    return content | {"cells": cells, "nbformat": 4, "nbformat_minor": 5}
+
+
+def _warnings(notebook: Json) -> list[_Warning]:
+    """Those that an executed notebook printed."""
+    printed = ""
+    for cell in notebook["cells"]:
+        for output in cell.get("outputs", []):
+            if output.get("name") == "stderr":
+                printed += output["text"]
+    return [_Warning(*match) for match in _WARNING.findall(printed)]
+
+
+def _judge(job: Job, warnings: list[_Warning], cause: str) -> None:
+    """Fail if there is a cause, or if a figure was made after a sweep with failed cases."""
+    job.warnings = list(dict.fromkeys(warning.message for warning in warnings))
+    failed_sweeps = [w.message for w in warnings if w.category == FailedCasesWarning.__name__]
+    has_figure = any(job.stage.glob("*.png"))
+    if failed_sweeps and (cause or has_figure):
+        first = failed_sweeps[0]
+        job.warnings.remove(first)
+        raise Failure(job, f"{first}; then {cause}" if cause else first)
+    if cause:
+        raise Failure(job, cause)
