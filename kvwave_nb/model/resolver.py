@@ -36,7 +36,7 @@ _SIZE = 16
 _TAIL = 3
 #: About a hundred roundings: any less, and the rounding in an ordinary formula would count.
 _TOLERANCE = 3e-14
-#: Trailing coefficients under two roundings of f are dropped, so that a polynomial stays one.
+#: Trailing coefficients under two roundings of f are dropped, which makes evaluation cheaper.
 _NEGLIGIBLE = 4e-16
 #: The least size that f is taken to have, so that the tolerance does not underflow.
 _LEAST_SIZE = 1e-280
@@ -55,10 +55,8 @@ _NEAR_PEAK = 0.6 ** np.arange(14, 60)
 _PROBE_LENIENCE = 30
 
 # Lengths in ulps. The place of a jump is known to a few, and no series can be fitted in a few.
-#: The end nodes move inward by this much, to stay on their own side of a jump...
+#: The end nodes move inward by this much, to stay on their own side of a jump.
 _MARGIN_ULPS = 4
-#: ...but by no more than this fraction of the width, so that the nodes stay apart.
-_MARGIN_SHARE = 1 / 8
 #: How far a node may be from its nominal place, the margin included.
 _X_ERROR_ULPS = 8
 #: Cuts closer than this are one cut, found twice.
@@ -116,7 +114,6 @@ class _Fits(NamedTuple):
     low: Array
     high: Array
     width: Array
-    margin: Array  #: how far inside the end nodes lie
     values: Array  #: [interval, node]
     series: Array  #: [interval, degree]
     size: Array
@@ -127,7 +124,6 @@ class _Verdict(NamedTuple):
 
     good: Array
     error: Array
-    negligible: Array  #: trailing coefficients up to this size mean nothing
 
 
 def spread(start: float, end: float, count: int) -> Array:
@@ -197,14 +193,14 @@ def _halves(low: Array, high: Array) -> tuple[Array, Array]:
 def _interpolate(f: Function, low: Array, high: Array, survey: _Survey) -> _Fits:
     """The Chebyshev series through the values of f on each interval."""
     width = high - low
-    margin = np.minimum(_MARGIN_ULPS * survey.ulp, _MARGIN_SHARE * width)
+    margin = _MARGIN_ULPS * survey.ulp
     x = low[:, None] + width[:, None] * (1 + _NODES) / 2
     values = f(x.clip((low + margin)[:, None], (high - margin)[:, None]))
     # With the first value taken out, a constant gives a constant exactly.
     series = (values - values[:, :1]) @ _TO_SERIES
     series[:, 0] += values[:, 0]
     size = np.maximum(survey.size, np.abs(values).max(axis=1))
-    return _Fits(low, high, width, margin, values, series, size)
+    return _Fits(low, high, width, values, series, size)
 
 
 def _judge(fits: _Fits, parent_error: Array | None, survey: _Survey) -> _Verdict:
@@ -213,17 +209,15 @@ def _judge(fits: _Fits, parent_error: Array | None, survey: _Survey) -> _Verdict
     from_x = _X_ERROR_ULPS * survey.ulp * np.ptp(fits.values, axis=1) / fits.width
     from_x[fits.width <= _SLOPE_ULPS * survey.ulp] = 0
     allowed = _TOLERANCE * fits.size + from_x
-    negligible = _NEGLIGIBLE * fits.size
 
     if parent_error is not None:
         noisy = _is_noise(fits, error, parent_error, survey.span)
         excused = noisy & (fits.width < _NOISY_WIDTH * survey.span)
         allowed = np.where(excused, np.maximum(error, allowed), allowed)
-        negligible = np.where(noisy, allowed, negligible)
 
     miss = _miss_at_probes(fits, error <= allowed, survey)
     error = np.maximum(error, miss / _PROBE_LENIENCE)
-    return _Verdict(error <= allowed, error, negligible)
+    return _Verdict(error <= allowed, error)
 
 
 def _is_noise(fits: _Fits, error: Array, parent_error: Array, span: float) -> Array:
@@ -240,10 +234,11 @@ def _is_noise(fits: _Fits, error: Array, parent_error: Array, span: float) -> Ar
 
 def _miss_at_probes(fits: _Fits, chosen: Array, survey: _Survey) -> Array:
     """The largest |series - f| at the probes in each chosen interval; zero in the others."""
+    margin = _MARGIN_ULPS * survey.ulp
     i = np.searchsorted(fits.low, survey.probes, side="right") - 1
     inside = (i >= 0) & chosen[i]
-    inside &= survey.probes > (fits.low + fits.margin)[i]
-    inside &= survey.probes < (fits.high - fits.margin)[i]
+    inside &= survey.probes > fits.low[i] + margin
+    inside &= survey.probes < fits.high[i] - margin
     i = i[inside]
     s = 2 * (survey.probes[inside] - fits.low[i]) / fits.width[i] - 1
     miss = np.zeros(len(chosen))
@@ -253,7 +248,7 @@ def _miss_at_probes(fits: _Fits, chosen: Array, survey: _Survey) -> Array:
 
 def _final_series(fits: _Fits, verdict: _Verdict, tiny: Array) -> Array:
     """A good series loses its negligible tail, and a tiny piece becomes a constant."""
-    small = np.abs(fits.series) <= verdict.negligible[:, None]
+    small = np.abs(fits.series) <= _NEGLIGIBLE * fits.size[:, None]
     tail = np.logical_and.accumulate(small[:, ::-1], axis=1)[:, ::-1]
     tail[:, 0] = False
     series = np.where(tail & verdict.good[:, None], 0.0, fits.series)
