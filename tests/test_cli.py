@@ -177,6 +177,18 @@ def test_no_figure_from_failed_cases(kvwave, tmp_path):
     assert "need at least 4 cells" in errors.splitlines()[-1]
 
 
+def test_the_words_of_a_warning_or_a_comment_decide_nothing(kvwave, tmp_path):
+    own_notebook(
+        tmp_path / "mine.ipynb",
+        "alpha = 2\nbeta = 1\nL = 0\noutput_dir = None",
+        "# unlike Page('02_equal_speed') and Setup.of\n" + PAGE,
+        "import warnings\nwarnings.warn('some cases have no result')",
+        "import matplotlib.pyplot as plt\npage.save(plt.figure())",
+    )
+    status, _, errors = kvwave("figures", "mine")
+    assert (status, errors) == (0, "kvwave: warning: mine: some cases have no result\n")
+
+
 def test_a_kernel_that_dies_as_it_starts(kvwave, tmp_path, monkeypatch):
     (tmp_path / "ipykernel_launcher.py").write_text("raise SystemExit('no kernel today')")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))

@@ -51,6 +51,12 @@ def test_a_bad_setting_is_a_message(explorer, name, bad, good, message):
     assert explorer.message.value == ""
 
 
+def test_a_warning_about_the_mesh_is_shown():
+    explorer = Explorer(Setup(u0=1, T=1))
+    explorer.close()
+    assert "does not vanish" in explorer.message.value
+
+
 def test_a_start_outside_the_sliders_is_kept():
     setup = Setup(c1_sq=25, delta=0, cells=(130, 10, 10), T=2.5, scheme="implicit")
     explorer = Explorer(setup)
