@@ -130,6 +130,7 @@ def test_released_notebooks_run_unchanged(release, name, tmp_path, monkeypatch):
     cells = RELEASED[release][name]
     changes = {k: v for k, v in LIGHT.items() if k in catalogue.assignments(cells[0])}
     changes |= {"cells": 120} if name.startswith("12") else {}
+    changes["__session__"] = f"{name}.ipynb"  # as JupyterLab tells a notebook its name
     run_cells(cells, changes | {"output_dir": str(tmp_path)})
     stems = released(release, "figures.json")[name]
     assert json.loads((tmp_path / "results.json").read_text())[name]["figures"] == stems
