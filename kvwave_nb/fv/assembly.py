@@ -53,7 +53,7 @@ class System:
     @property
     def M(self) -> sparse.csr_array:
         """The diagonal mass matrix."""
-        return chain_matrix(np.zeros_like(self.stiffness), self.mass[1:-1]).tocsr()
+        return sparse.diags_array(self.mass[1:-1], format="csr")
 
     @property
     def D(self) -> sparse.csr_array:
@@ -184,10 +184,9 @@ def _vertex_mesh(grid: Grid, cells: Cells) -> _Layout:
 
 
 def _integrals(grid: Grid, owner: Array, nodes: int, means: Array) -> Array:
-    """Each node adds up the half cells that it owns, which lie side by side."""
-    first_halves = np.flatnonzero(np.diff(owner, prepend=-1))
+    """Successive nodes own the left halves of successive cells, and likewise the right halves."""
     totals = np.zeros((*means.shape[:-1], nodes))
-    totals[..., owner[first_halves]] = np.add.reduceat(
-        means * grid.half_widths, first_halves, axis=-1
-    )
+    for half in (0, 1):
+        owners = slice(owner[half], owner[half] + len(grid.h))
+        totals[..., owners] += means[..., half::2] * (grid.h / 2)
     return totals

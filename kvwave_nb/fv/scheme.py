@@ -95,7 +95,8 @@ class Scheme:
 
 def form(a: Array, matrix: sparse.sparray, b: Array) -> Array:
     """a.matrix.b, for each row of a and b."""
-    values: Array = np.vecdot(a, _times(matrix, b))
+    # Not a dot product: BLAS would wake threads, which then spin on the cores that a run needs.
+    values: Array = np.einsum("...i,...i", a, _times(matrix, b))
     return values
 
 

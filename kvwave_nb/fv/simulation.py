@@ -60,8 +60,9 @@ class Simulation:
     def forcing(self) -> Forcing:
         return Forcing(self.system, self.schedule.T, self.schedule.steps)
 
-    @cached_property
+    @property
     def _scheme(self) -> WalledScheme:
+        """Its matrices are not kept, since the compiled loop has no use for them."""
         return WalledScheme(self.system, self.forcing, self.theta)
 
     @cached_property
@@ -105,8 +106,9 @@ class Simulation:
         """By the plain loop."""
         for spell in self.forcing.spells:
             listener.spell_begins(spell)
-        U, W, work = self._scheme.march(u, w)
-        whole, at = self._scheme.whole, self.schedule.sample_at
+        scheme = self._scheme
+        U, W, work = scheme.march(u, w)
+        whole, at = scheme.whole, self.schedule.sample_at
         u, w = U[at], W[at]
         energy = whole.energy(u, w)
 

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._support.types import Array
 from . import loop, start
@@ -36,7 +37,7 @@ class WalledScheme:
         self.system = system
         self.forcing = forcing
         self.inner = Scheme(
-            M=chain_matrix(np.zeros_like(system.stiffness), system.mass[UNKNOWNS]),
+            M=sparse.diags_array(system.mass[UNKNOWNS]),
             D=chain_matrix(system.viscosity, system.friction[UNKNOWNS]),
             K=chain_matrix(system.stiffness, system.springs[UNKNOWNS]),
             dt=forcing.dt,
@@ -48,7 +49,7 @@ class WalledScheme:
         """Nothing lies beyond the walls, so the links there have weight zero."""
         system = self.system
         return Scheme(
-            M=chain_matrix(np.zeros(len(system.mass) + 1), system.mass),
+            M=sparse.diags_array(system.mass),
             D=chain_matrix(np.pad(system.viscosity, 1), system.friction),
             K=chain_matrix(np.pad(system.stiffness, 1), system.springs),
             dt=self.inner.dt,

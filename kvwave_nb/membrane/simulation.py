@@ -67,11 +67,12 @@ class MembraneSimulation(Simulation):
 
     def _scheme_of(self, chosen: Array) -> Scheme:
         """That of some modes' rods, laid end to end with nothing between them."""
-        system, mu2 = self.system, self.system.mu2[chosen, None]
+        system = self.system
+        friction, springs = system.nodes_of(chosen)
         return Scheme(
             M=sparse.diags_array(np.tile(system.mass[1:-1], len(chosen))),
-            D=_end_to_end(system.viscosity, system.friction + mu2 * system.eta),
-            K=_end_to_end(system.stiffness, mu2 * system.k),
+            D=_end_to_end(system.viscosity, friction),
+            K=_end_to_end(system.stiffness, springs),
             dt=self.schedule.dt,
             theta=self.theta,
         )
@@ -108,8 +109,7 @@ class MembraneSimulation(Simulation):
 
     def step(self, u: Array, w: Array, listener: Listener) -> Outcome:
         from ..fv.steppers import stepping
-        from ..fv.steppers.chain import aligned, with_nodes_of
-        from ..fv.steppers.damper import factorise
+        from ..fv.steppers.chain import aligned, with_nodes
 
         awake = _awake(u, w)
         u, w = aligned(u), aligned(w)
@@ -118,8 +118,7 @@ class MembraneSimulation(Simulation):
         layout = self.chain
 
         def records_of(burst: "Burst", mode: int) -> Array:
-            chain = with_nodes_of(self.system.rod(mode), layout, self.schedule.dt)
-            factorise(chain)
+            chain = with_nodes(layout, *self.system.nodes_of(mode), self.schedule.dt)
             if len(burst.loads):
                 burst = burst._replace(loads=np.ascontiguousarray(burst.loads[:, mode]))
             progress = stepping.Progress(u[mode], w[mode], ledgers[mode], profiles[mode])
@@ -142,13 +141,13 @@ class MembraneSimulation(Simulation):
     def jump(self, u: Array, w: Array, listener: Listener) -> Outcome:
         """One mode after another: the matrix products themselves use all the cores."""
         from ..fv.steppers import jumping
-        from ..fv.steppers.chain import with_nodes_of
+        from ..fv.steppers.chain import with_nodes
 
         schedule = self.schedule
         profiles = np.zeros((len(schedule.snapshot_at), self.rods, len(self.system.x)))
 
         def records_of(mode: int) -> Array:
-            chain = with_nodes_of(self.system.rod(mode), self.chain, schedule.dt)
+            chain = with_nodes(self.chain, *self.system.nodes_of(mode), schedule.dt)
             scheme = self._scheme_of(np.array([mode]))
             outcome = jumping.advance(chain, scheme, schedule, u[mode], w[mode], lambda _: None)
             profiles[:, mode] = outcome.u
@@ -169,6 +168,9 @@ def _awake(u: Array, w: Array) -> Array:
 
 def _end_to_end(links: Array, own: Array) -> sparse.dia_array:
     """One chain's matrix for each row of `own` [rod, node], down the diagonal of a larger one."""
-    diagonal = (links[:-1] + links[1:] + own[:, 1:-1]).ravel()
-    beside = np.tile(np.append(-links[1:-1], 0), len(own))[:-1]
-    return sparse.diags_array([beside, diagonal, beside], offsets=[-1, 0, 1])
+    bands = np.empty((3, len(own), len(links) - 1))  # as in `chain_matrix`
+    bands[0] = np.append(-links[1:-1], 0)
+    bands[1] = links[:-1] + links[1:] + own[:, 1:-1]
+    bands[2] = np.append(0, -links[1:-1])
+    size = bands[1].size
+    return sparse.dia_array((bands.reshape(3, size), [-1, 0, 1]), shape=(size, size))

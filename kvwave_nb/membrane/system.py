@@ -86,11 +86,15 @@ class MembraneSystem(System):
         mu2: Array = np.square(2 / self.column.grid.h[0] * np.sin(m * np.pi / (2 * self.rows)))
         return mu2
 
+    def nodes_of(self, mode: int | Array) -> tuple[Array, Array]:
+        """The friction and the springs of a transverse mode, counted from 0, or a row for each."""
+        mu2 = self.mu2[mode, None]
+        return self.friction + mu2 * self.eta, mu2 * self.k
+
     def rod(self, mode: int) -> System:
-        """That of one transverse mode, counted from 0."""
+        """That of one transverse mode."""
         row = {field.name: getattr(self, field.name) for field in fields(System)}
-        row["friction"] = self.friction + self.mu2[mode] * self.eta
-        row["springs"] = self.mu2[mode] * self.k
+        row["friction"], row["springs"] = self.nodes_of(mode)
         return System(**row)
 
     @cached_property

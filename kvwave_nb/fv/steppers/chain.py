@@ -84,15 +84,13 @@ def make_chain(system: System, dt: float, theta: float) -> Chain:
         below=later,
         above=later,
     )
-    return with_nodes_of(system, chain, dt)
+    return with_nodes(chain, system.friction, system.springs, dt)
 
 
-def with_nodes_of(system: System, chain: Chain, dt: float) -> Chain:
+def with_nodes(chain: Chain, friction: Array, springs: Array, dt: float) -> Chain:
     """The same layout, for a rod that differs only in the size of its friction and its springs."""
-    g, s = aligned(np.zeros((2, len(chain.m))))
-    pivot, below, above = aligned(np.zeros((3, len(chain.m))))
-    g[:] = system.friction / dt
-    s[:] = system.springs
+    blank = np.zeros_like(springs)
+    g, s, pivot, below, above = aligned(np.array([friction / dt, springs, blank, blank, blank]))
     return chain._replace(g=g, s=s, pivot=pivot, below=below, above=above)
 
 

@@ -41,7 +41,7 @@ class Conditions(NamedTuple):
     driven: bool  #: whether the walls may move; if so, Z already holds their change
 
 
-@compiled(entry=True)
+@compiled()
 def factorise(chain: Chain) -> None:
     """Fill in the factors of A, eliminating from both ends of each stretch toward its middle."""
     for stretch in chain.stretches:

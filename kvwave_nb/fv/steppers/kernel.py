@@ -18,7 +18,7 @@ from .chain import (
     State,
 )
 from .compiler import Index, compiled, unsigned
-from .damper import Conditions, damped
+from .damper import Conditions, damped, factorise
 from .ledger import FLOOR, SHIFT, magnitude, measure, power_of_two, recentre, rescale
 from .stencil import uniform, varying
 
@@ -78,6 +78,7 @@ def march(chain: Chain, state: State, ledger: Array, burst: Burst, store: Store)
     floor, unit = FLOOR, 1.0
     sample = snapshot = 0
     n = rescale_at = first
+    factorise(chain)
     _look_ahead(u, w, ahead)
     while n < last:
         if n >= rescale_at and not forced:  # Forces come in true units.

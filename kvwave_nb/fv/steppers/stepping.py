@@ -11,7 +11,6 @@ from ..records import COLUMNS, EXPONENT, FAR_EXPONENT, Listener, Outcome
 from ..schedule import Schedule
 from . import kernel
 from .chain import COUPLED, KIND, START, STOP, Chain, State, aligned
-from .damper import factorise
 from .kernel import Burst
 
 # Measured nanoseconds: for a step itself, and in it for a node in a solve, or in a stencil.
@@ -48,7 +47,6 @@ def advance(
     """The whole run of a rod, from its first state."""
     profiles = np.zeros((len(schedule.snapshot_at), len(u) - 2))
     progress = Progress(aligned(u), aligned(w), np.zeros(COLUMNS), profiles)
-    factorise(chain)
     records = []
     for burst in bursts(forcing, FORCED_BURST // len(u), listener.spell_begins):
         records.append(take(burst, chain, progress, schedule))
@@ -57,7 +55,7 @@ def advance(
 
 
 def take(burst: Burst, chain: Chain, progress: Progress, schedule: Schedule) -> Array:
-    """Take one burst on a factorised chain, and return the records of the samples in it."""
+    """Take one burst, and return the records of the samples in it."""
     u, w, ledger, profiles = progress
     if len(burst.walls):  # Forces come in true units, so undo any rescaling.
         exponent = int(max(ledger[EXPONENT], -FAR_EXPONENT))
