@@ -153,7 +153,7 @@ class _Voice:
         for shortfall in found:
             if shortfall.share > NOTABLE and shortfall.subject not in self.said:
                 self.said.add(shortfall.subject)
-                display.warn(shortfall.message)
+                display.warn(shortfall.message, display.MeshWarning)
 
 
 def shortfalls_of(run: Run) -> list[Shortfall]:
