@@ -27,11 +27,8 @@ _STEP_ERROR = 3e-7
 _PHASE_ROUNDING = 1e-14  # for each radian of a step, which no halving can mend
 _SHORTEST = 1e-13  # of the rod: a step this short leads to a singular point, and is not halved
 _LEAST_PHASE = 1e-150  # keeps sinh p / p from 0 / 0
-#: The steps of a layer are multiplied into this many matrices at least, which are applied in turn.
-#: In a single product, rounding would couple the two sides of an opaque layer.
-_BLOCKS = 4
 _AT_ONCE = 6000  # steps times points: more would leave the processor's cache
-#: F'/F comes from a difference in z, over this share of the gap between zeros. It balances
+#: F'/F comes from a difference in z, over this share of 1 / travel. It balances
 #: truncation against rounding, but must stay above `_LEAST_NUDGE` of |z|.
 _NUDGE, _LEAST_NUDGE = 1e-7, 1e-13
 
@@ -107,15 +104,14 @@ class Shot:
         self.edges = edges
         self.h = np.diff(edges)
         self.material = _material_in(rod, edges[:-1], self.h)
-        self.first_steps = np.searchsorted(edges, rod.interfaces)  #: of each layer, and the end
+        self.first_steps = np.unique(np.searchsorted(edges, rod.interfaces))  #: of the layers
         self.work = 0
         self.budget = np.inf
 
     @classmethod
     def fitted(cls, rod: Rod, z: Array) -> "Shot":
         """With steps that have been halved until they are short enough at the points z."""
-        blocks = np.linspace(rod.interfaces[:-1], rod.interfaces[1:], _BLOCKS, endpoint=False)
-        edges = np.union1d(rod.cuts, blocks)
+        edges = rod.cuts
         starts, h = edges[:-1], np.diff(edges)
         while len(starts):
             long = _too_long(rod, starts, h, z)
@@ -142,9 +138,7 @@ class Shot:
 
     def _around(self, z: Array) -> Sample:
         """From F just either side of z."""
-        rod = self.rod
-        crowding = 1 + rod.mu * rod.length / 10  # Springs crowd the lowest frequencies together.
-        nudge = np.maximum(_NUDGE / (rod.travel * crowding), _LEAST_NUDGE * np.abs(z))
+        nudge = np.maximum(_NUDGE / self.rod.travel, _LEAST_NUDGE * np.abs(z))
         F, log_scale, p = self._shoot(np.append(z - nudge, z + nudge))
         before, after = slice(len(z)), slice(len(z), None)
         F_before, F_after = F[before], F[after] * np.exp(log_scale[after] - log_scale[before])
@@ -160,10 +154,9 @@ class Shot:
         def by_layer(values: Array) -> Array:
             return np.add.reduceat(values, self.first_steps[:-1])
 
-        # F depends on p^2, which is smooth even where p changes sign or passes through zero.
+        # |dp/dz| comes from p^2, which is smooth even where p changes sign.
         turning = np.abs(p_after**2 - p_before**2) / (4 * nudge * np.abs(p_before))
-        turning = by_layer(turning) * np.minimum(1, by_layer(np.abs(p_before)))
-        step: Array = safe_step(by_layer(p_before.real), turning).min(axis=0)
+        step: Array = safe_step(by_layer(p_before.real), by_layer(turning)).min(axis=0)
         return step
 
     def _shoot(self, z: Array) -> tuple[Array, Array, Array]:
@@ -177,9 +170,8 @@ class Shot:
         else:
             phi, sigma = np.ones_like(z), g_left * z
         for first, end in pairwise(self.first_steps):
-            blocks = _in_blocks(matrices[:, :, first:end])
-            for i in range(blocks.shape[2]):
-                phi, sigma = blocks[:, 0, i] * phi + blocks[:, 1, i] * sigma
+            matrix = _in_one(matrices[:, :, first:end])
+            phi, sigma = matrix[:, 0] * phi + matrix[:, 1] * sigma
             size = np.abs(phi) + np.abs(sigma) + TINY
             phi, sigma = phi / size, sigma / size
             log_scale = log_scale + np.log(size)
@@ -187,10 +179,10 @@ class Shot:
         return F, log_scale, p
 
 
-def _in_blocks(matrices: Array) -> Array:
-    """Multiply successive steps (axis 2) in pairs, for as long as `_BLOCKS` remain."""
-    while matrices.shape[2] >= 2 * _BLOCKS:
+def _in_one(matrices: Array) -> Array:
+    """The product of successive steps (axis 2), taken in pairs, then pairs of those, and so on."""
+    while matrices.shape[2] > 1:
         paired = matrices.shape[2] // 2 * 2
         pairs = _product(matrices[:, :, 1:paired:2], matrices[:, :, 0:paired:2])
         matrices = np.concatenate([pairs, matrices[:, :, paired:]], axis=2)
-    return matrices
+    return matrices[:, :, 0]

@@ -43,15 +43,9 @@ _MOST_SEGMENTS = 3_000_000  # at once, which take about 1 GB
 # Aberth's iteration stops at a relative step of `_CONVERGED`. Rounding may keep it from that, and
 # then `_ACCEPTED` will do. Near a double zero it gains a factor of 3 a step, hence so many.
 _CONVERGED, _ACCEPTED, _ITERATIONS = 1e-14, 1e-10, 45
-# It cannot part two equal points, so its seeds are moved apart: by this share of the box's radius,
+#: It cannot part two equal points, so its seeds are moved apart by this share of the box's radius.
 _SEEDS_APART = 1e-6
-# and in `follow`, where they are far better, by this share of |z|.
-_ZEROS_APART = 1e-13
-_NEIGHBOURS = 3  # on each side, that repel a zero in `follow`; a cluster seldom has more
 _FOLLOWED, _FOLLOWING_STEPS = 1e-8, 12  # A zero that still moves by this after so many is lost.
-# A step of size h leaves an error of about h^2 / (the distance to the next zero), which is taken
-# `_CAUTION` times. Since F'/F may come from differences, it also leaves the share `_SLOPE_ERROR`.
-_CAUTION, _SLOPE_ERROR = 100, 1e-3
 
 
 class Sample(NamedTuple):
@@ -130,7 +124,8 @@ def zeros(function: Function, boxes: Boxes) -> Array:
         unsolved = counts > 0
         for count in np.unique(counts[unsolved & (counts <= _MOST)]):
             i = np.flatnonzero(counts == count)
-            w = _from_power_sums(sums[1 : count + 1, i]) + _apart(count, _SEEDS_APART)
+            w = _from_power_sums(sums[1 : count + 1, i])
+            w += _SEEDS_APART * np.exp(1j * np.arange(count))
             seeds = boxes.centre[i, None] + boxes.radius[i, None] * w
             z, good = _polish(function, seeds, boxes.some(i))
             found.append(z[good].ravel())
@@ -215,12 +210,6 @@ def _from_power_sums(sums: Array) -> Array:
     return np.linalg.eigvals(companion)
 
 
-def _apart(count: int, size: Array | float) -> Array:
-    """Shifts of a given size, each in a direction of its own."""
-    shifts: Array = size * np.exp(1j * np.arange(count))
-    return shifts
-
-
 def _slope(function: Function, z: Array) -> Array:
     _, _, slope, _ = _sample(function, z.ravel())
     return np.reshape(slope, z.shape)
@@ -233,12 +222,10 @@ def _polish(function: Function, z: Array, boxes: Boxes) -> tuple[Array, Array]:
     for _ in range(_ITERATIONS):
         now = z[active]
         with np.errstate(all="ignore"):
-            slope = _slope(function, now)
             gaps = now[:, :, None] - now[:, None, :]
-            step = 1 / (slope - np.where(gaps == 0, 0, 1 / gaps).sum(axis=2))
+            step = 1 / (_slope(function, now) - np.where(gaps == 0, 0, 1 / gaps).sum(axis=2))
             z[active] = now - step
-            # Two seeds that nearly meet take small steps anywhere, so Newton's step counts too.
-            error[active] = (np.maximum(np.abs(step), np.abs(1 / slope)) / np.abs(now)).max(axis=1)
+            error[active] = np.abs(step / now).max(axis=1)
         active = active[surroundings.some(active).hold(z[active]) & (error[active] > _CONVERGED)]
         if not len(active):
             break
@@ -246,23 +233,12 @@ def _polish(function: Function, z: Array, boxes: Boxes) -> tuple[Array, Array]:
 
 
 def follow(function: Function, z: Array) -> Array:
-    """The zeros of a function, from those of a similar one, sorted by Im; nan for any that is lost.
-
-    This is Aberth's iteration among near neighbours.
-    """
-    z = z + _apart(len(z), _ZEROS_APART * np.abs(z))
-    active, step = np.arange(len(z)), np.zeros(len(z), dtype=complex)
-    offsets = np.setdiff1d(np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1), 0)
+    """The zeros of a function, by Newton's method from those of a like one; nan if one is lost."""
+    z, step, active = z.copy(), np.zeros_like(z), np.arange(len(z))
     for _ in range(_FOLLOWING_STEPS):
-        others = active[:, None] + offsets
-        with np.errstate(all="ignore"):
-            pulls = np.nan_to_num(1 / (z[active, None] - z[others % len(z)]))
-            pull = np.where((others >= 0) & (others < len(z)), pulls, 0).sum(axis=1)
-            step[active] = 1 / (_slope(function, z[active]) - pull)
+        step[active] = 1 / _slope(function, z[active])
         z[active] -= step[active]
-        h = np.abs(step[active])
-        error = h * np.minimum(1, _CAUTION * h * np.abs(pull) + _SLOPE_ERROR)
-        active = active[error > _CONVERGED * np.abs(z[active])]
+        active = active[np.abs(step[active]) > _CONVERGED * np.abs(z[active])]
         if not len(active):
             break
     return np.where(np.abs(step) <= _FOLLOWED * np.abs(z), z, np.nan)

@@ -19,8 +19,6 @@ from .search import WIDENING, column, strip, tidy
 # A band's steps must suit its top. So it spans under an octave, and a hundred eigenvalues at most.
 _BAND_RATIO, _BAND_SPACINGS = 1.9 * (1 + OFF_ROUND), 100 + OFF_ROUND
 _LEAST_MARGIN = 1e-12  # of the frequency, by which a band is widened: more than its rounding
-#: Steps fitted beside the imaginary axis serve up to this share of the frequency to its left.
-_NEAR_THE_AXIS = 0.02
 #: Far to the left, the steps' own faint echoes can swamp F, and the search would go on for ever. So
 #: a column may evaluate F this often, and this much more for each eigenvalue: ten times the usual.
 _EVALUATIONS, _EVALUATIONS_EACH = 3000, 300
@@ -61,17 +59,15 @@ def columns(rod: Rod, bottom: float, top: float) -> Iterator[Column]:
     levels = [bottom - margin, top + margin]
     # With springs, a short band just above the lowest frequency holds as many as a far longer one.
     expected = (np.sqrt(top**2 - bottom**2) if rod.mu else top - bottom) / spacing
-    boxes, shot = strip(bottom - margin, top + margin, spacing), None
+    boxes = strip(bottom - margin, top + margin, spacing)
     while True:
         left = boxes.low[0].real
-        if shot is None or left < -_NEAR_THE_AXIS * top:
-            shot = Shot.fitted(rod, np.array([1j * bottom, 1j * top, left + 1j * top]))
-        shot.work = 0
+        shot = Shot.fitted(rod, np.array([1j * bottom, 1j * top, left + 1j * top]))
         shot.budget = len(shot.h) * (_EVALUATIONS + _EVALUATIONS_EACH * expected)
         with np.errstate(all="ignore"):
             values = zeros(shot, boxes)
             values = values[-values.real < _DIAGONAL * values.imag]
-            values, work = _confirmed(shot, values[values.imag.argsort()])
+            values, work = _confirmed(shot, values)
         yield Column(tidy(values, bottom, top, rod.lossless), -left, shot.work + work)
         if left < -top or rod.lossless:
             return
