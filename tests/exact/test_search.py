@@ -59,3 +59,15 @@ def test_the_pairs_of_a_symmetric_graded_rod():
     parts = [kv.eigenvalues(Problem(half, right=end), **window) for end in ("fixed", "free")]
     expected = np.sort(np.concatenate(parts).real)
     np.testing.assert_allclose(np.sort(kv.eigenvalues(whole, **window).real), expected, rtol=1e-6)
+
+
+def test_a_floating_rod_can_oscillate_below_rayleighs_bound():
+    """A heavy mass on a viscous spring, whose other end is dragged through friction."""
+
+    def lowest(density):
+        foot = Layer(0.01, 1e3, density=1.09, friction=48)
+        layers = [foot, Layer(1, 0.036, 0.45, density=density), Layer(0.01, 1e3, density=770)]
+        return kv.eigenvalues(Problem(layers, left="free", right="free"), 0.1)[0]
+
+    assert lowest("1e-4 * (1 + 1e-6 * x)") == pytest.approx(lowest(1e-4), rel=1e-6)
+    assert abs(lowest(1e-4)) ** 2 < 0.6 * 0.036 / 7.7
