@@ -69,6 +69,7 @@ def install() -> None:
     sys.meta_path.append(_OldModules())
     vars(package)["__getattr__"] = _old_module
     vars(package.fv)["__getattr__"] = lambda name: _old_module(f"fv.{name}")
+    vars(package.exact)["__getattr__"] = lambda name: _old_module(f"exact.{name}")
     for module, names in LEFT.items():
         for name in names:
             setattr(import_module(_PREFIX + module), name, getattr(package, name))

@@ -31,7 +31,8 @@ def test_names_and_signatures(release, name):
 def test_old_paths_lead_to_the_same_objects():
     assert pickle.loads(b"ckvwave_nb.problem\nLayer\n.") is kv.Layer
     code = (
-        "import kvwave_nb as kv, kvwave_nb.exact.medium\n"
+        "import kvwave_nb as kv\n"
+        "assert kv.exact.medium.NotCovered is kv.NotCovered and kv.fv.run.Run is kv.Run\n"
         "from kvwave_nb.storage import load\n"
         "print(kv.solver.solve is kv.solve, load is kv.load, hasattr(kv, 'solvers'))"
     )

@@ -26,6 +26,8 @@ law: kv.DecayLaw = kv.decay_law(problem)
 trust: kv.Trust = kv.trusted_until(run, 0.05)
 total: float = fit.rate + law.power + trust.time + kv.exact_energy(problem, [1, 2]).sum()
 plots.energy(run, scale="log")
+kv.solve(problem, np.float32(1), cells=np.int64(20), samples=np.int64(5))
+kv.exact_energy(problem, [[1, 2], [3, np.int64(4)]])
 
 kv.solv(problem, 10)  # attr-defined
 kv.solve(problem, 10, mesh="vertices")  # arg-type

@@ -3,9 +3,13 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, Protocol
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+#: As a user may pass them. NumPy's own scalars are no `int` or `float` to a type checker.
+Count = int | np.integer[Any]
+Real = float | np.floating[Any] | np.integer[Any]
 
 
 class PandasTable(Protocol):
@@ -18,14 +22,14 @@ class PandasTable(Protocol):
 #: (x, values), (x, t, values), rows of pairs, or a pandas Series or DataFrame.
 Tabulated = tuple[Any, ...] | list[Any] | Array | PandasTable
 #: A number, a formula, a Python function, or a table.
-Field = float | str | Callable[..., Any] | Tabulated
+Field = Real | str | Callable[..., Any] | Tabulated
 
 #: One total, or one count for each layer.
-Cells = int | Sequence[int] | Array
+Cells = Count | Sequence[Count] | Array
 #: One number or several, in any shape.
-Numbers = float | Sequence[float] | Array
+Numbers = Real | Sequence["Numbers"] | Array
 #: The start and the end of a stretch of time.
-Window = Sequence[float] | Array
+Window = Sequence[Real] | Array
 #: Names and values as they stand in a JSON file.
 Json = dict[str, Any]
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 
 from .._support import display
-from .._support.types import Array, Cells, MeshName, SchemeName
+from .._support.types import Array, Cells, Count, MeshName, Real, SchemeName
 from ..api.exact import exact_energy, exact_profile
 from ..api.matrices import assemble
 from ..api.run import Run
@@ -74,14 +74,14 @@ class _Family:
 
 def convergence(
     problem: Problem,
-    T: float,
+    T: Real,
     *,
     cells: Cells = 50,
-    levels: int = 4,
+    levels: Count = 4,
     scheme: SchemeName = "explicit",
     mesh: MeshName = "cell",
-    courant: float = 0.25,
-    rows: int | None = None,
+    courant: Real = 0.25,
+    rows: Count | None = None,
 ) -> "pd.DataFrame":
     """A table of the errors at time T, with the order observed between successive rows.
 

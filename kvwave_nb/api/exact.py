@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from .._support import display
-from .._support.types import Array, Numbers
+from .._support.types import Array, Count, Numbers, Real
 from ..exact import spectrum
 from ..exact.resolvent import norm_at
 from ..exact.rod import NotCovered, Rod, check_rod, check_unforced
@@ -22,7 +22,7 @@ _HINT_MODES = 5  # are searched above an empty window, to tell the user where th
 _REMEMBERED = 4  # solutions. Each may hold 100 MB, and a notebook compares no more at a time.
 
 
-def _rods(rod: Rod, transverse: int | None, frequency: float) -> list[Rod]:
+def _rods(rod: Rod, transverse: Count | None, frequency: float) -> list[Rod]:
     """The rod; or a membrane's given transverse mode, or all that oscillate by a frequency."""
     if not rod.problem.height:
         if transverse is not None:
@@ -36,10 +36,10 @@ def _rods(rod: Rod, transverse: int | None, frequency: float) -> list[Rod]:
 
 def eigenvalues(
     problem: Problem,
-    max_frequency: float = 100.0,
+    max_frequency: Real = 100.0,
     *,
-    min_frequency: float = 0.0,
-    transverse: int | None = None,
+    min_frequency: Real = 0.0,
+    transverse: Count | None = None,
 ) -> Array:
     """The eigenvalues with min_frequency < Im <= max_frequency, with multiplicity, sorted by Im.
 
@@ -88,7 +88,9 @@ def _warn_of_low_window(rod: Rod, top: float) -> None:
             return
 
 
-def resolvent_norm(problem: Problem, frequency: Numbers, *, transverse: int | None = None) -> Array:
+def resolvent_norm(
+    problem: Problem, frequency: Numbers, *, transverse: Count | None = None
+) -> Array:
     """||(i w - A)^-1|| in the energy norm, to 1e-4, in an array shaped like the frequencies w.
 
     It peaks beside each weakly damped eigenvalue, and a grid of w misses those peaks. For a

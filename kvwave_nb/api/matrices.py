@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._support import display
-from .._support.types import Array, Cells, MeshName, SchemeName
+from .._support.types import Array, Cells, Count, MeshName, Real, SchemeName
 from ..fv.assembly import System, assemble_rod
 from ..fv.schedule import COURANT
 from ..fv.scheme import THETA, Scheme
@@ -15,7 +15,7 @@ MAX_DENSE = 2000  #: unknowns of a rod whose one-step matrix is formed
 
 
 def assemble(
-    problem: Problem, cells: Cells, *, mesh: MeshName = "cell", rows: int | None = None
+    problem: Problem, cells: Cells, *, mesh: MeshName = "cell", rows: Count | None = None
 ) -> System:
     """Discretise in space, on the paper's cell-centred mesh or on the vertex-centred one.
 
@@ -33,10 +33,10 @@ def scheme_eigenvalues(
     problem: Problem,
     *,
     cells: Cells,
-    dt: float | None = None,
+    dt: Real | None = None,
     scheme: SchemeName = "explicit",
     mesh: MeshName = "cell",
-    rows: int | None = None,
+    rows: Count | None = None,
 ) -> Array:
     """The spectrum of a scheme: lambda = log(z) / dt for each eigenvalue z of one step.
 

@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 
 from .._support import display
-from .._support.types import Array, Cells, MeshName, MethodName, SchemeName, StartName
+from .._support.types import Array, Cells, Count, MeshName, MethodName, Real, SchemeName, StartName
 from ..fv import records, shortfalls
 from ..fv.assembly import System
 from ..fv.records import Listener
@@ -42,12 +42,12 @@ _SAMPLES, _SNAPSHOTS, _CELLS = 10_001, _Default(101), 200
 
 def solve(
     problem: Problem,
-    T: float,
+    T: Real,
     *,
     cells: Cells = _CELLS,
-    rows: int | None = None,
-    steps: float | None = None,
-    dt: float | None = None,
+    rows: Count | None = None,
+    steps: Real | None = None,
+    dt: Real | None = None,
     scheme: SchemeName = "explicit",
     mesh: MeshName = "cell",
     samples: Times = _SAMPLES,
@@ -80,9 +80,10 @@ def solve(
     system = assemble(problem, cells, mesh=mesh, rows=rows)
 
     y: Array | None = None
+    cells_in_y: int | None = None
     unknowns = len(system.x)
     if isinstance(system, MembraneSystem):
-        y, rows = system.y, system.rows
+        y, cells_in_y = system.y, system.rows
         unknowns *= len(y)
         if snapshots is _SNAPSHOTS:
             snapshots = max(2, min(_SNAPSHOTS, _STORED_BY_DEFAULT // unknowns))
@@ -114,7 +115,7 @@ def solve(
             run = Run(
                 problem=problem,
                 cells=system.grid.cells,
-                rows=rows,
+                rows=cells_in_y,
                 steps=steps,
                 scheme=scheme,
                 mesh=system.mesh,

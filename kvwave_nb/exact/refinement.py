@@ -1,7 +1,7 @@
 """How several methods share the work of meeting a tolerance.
 
 A method offers an attempt for each of several rounds, each dearer and finer than the last; it may
-sit out the first. An attempt gives values at some times, with an estimate of their errors.
+sit out the first few. An attempt gives values at some times, with an estimate of their errors.
 
     In each round the methods take turns, in the order given. Each works on the times whose best
     error so far is above the aim. It leaves a time alone once it is far off there and gains little.
@@ -20,14 +20,14 @@ from .._support import display
 from .._support.types import Array
 from .rod import NotCovered, Rod
 
-#: The first turns are cheap, so they aim below the tolerance, by these factors. The rest aim at it.
+#: The first turns, of whichever method, are cheap. So they aim below the tolerance, by these.
 _MARGINS = (100, 100, 3, 3)
 #: A method leaves a time where its error is over `_FAR_OFF` tolerances, unless its last two
 #: attempts have cut that by `_GAINING`. The attempts that remain would not close the gap, and cost
 #: the most.
 _FAR_OFF, _GAINING = 20, 5
-#: A wave of energy E has u^2 <= 2 E compliance. What a method misses is shorter than the rod by a
-#: factor of ten or more, and its displacement with it.
+#: Short waves of energy E are taken to have u^2 = this * E * compliance. Their u is then about a
+#: tenth of the most that any motion of that energy can have.
 _SHORT_WAVES = 0.01
 _TINY = 1e-290  # Against a value of exactly zero, only an error of zero passes.
 
@@ -118,7 +118,7 @@ def relative(errors: Array, sizes: Array) -> Array:
 
 
 def remembered(values_at: Callable[[int, Array], Array]) -> Callable[[int, Array], Array]:
-    """(level, t) -> values, computed once for each level. Later attempts ask for no new times."""
+    """(level, t) -> values, computed once for each level. A later call must ask no new time."""
     known: dict[int, tuple[Array, Array]] = {}
 
     def recall(level: int, t: Array) -> Array:

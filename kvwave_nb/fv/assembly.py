@@ -14,7 +14,8 @@ weights of a link come from c = k and c = eta, on cells of width h:
     "vertex"   cell edges     two half cells    c / h, of the cell that it spans
 
 The cell mesh is the paper's. The n unknowns are nodes 1 to n. Nodes 0 and n + 1 are walls, whose
-motion is given; a free end is a wall on a link of weight zero.
+motion is given; a free end is a wall on a link of weight zero. A dashpot is a free end whose g is
+added to the friction of the nearest unknown.
 """
 
 from dataclasses import dataclass
@@ -46,7 +47,7 @@ class System:
     volume: Array  #: per node, walls included
     mass: Array  #: per node
     friction: Array  #: per node, dashpots included
-    springs: Array  #: per node: what ties it to rest; none in the paper
+    springs: Array  #: per node: what ties it to rest. None here; `membrane/` adds some.
     stiffness: Array  #: per link
     viscosity: Array  #: per link
 
@@ -67,7 +68,7 @@ class System:
 
     @cached_property
     def stability_limit(self) -> float:
-        """The longest stable explicit step, 2 / sqrt(lambda_max(M^-1 K)), whatever D."""
+        """2 / sqrt(lambda_max(M^-1 K)). Explicit steps below this are stable, whatever D."""
         k, m = self.stiffness, self.mass[1:-1]
         # M^-1/2 K M^-1/2 is symmetric, tridiagonal, and has the same eigenvalues.
         diagonal = (k[:-1] + k[1:] + self.springs[1:-1]) / m
@@ -184,7 +185,7 @@ def _vertex_mesh(grid: Grid, cells: Cells) -> _Layout:
 
 
 def _integrals(grid: Grid, owner: Array, nodes: int, means: Array) -> Array:
-    """Successive nodes own the left halves of successive cells, and likewise the right halves."""
+    """Add each half cell's mean times h / 2 to its owner. Those run on by one a cell."""
     totals = np.zeros((*means.shape[:-1], nodes))
     for half in (0, 1):
         owners = slice(owner[half], owner[half] + len(grid.h))

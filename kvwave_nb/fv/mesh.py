@@ -2,6 +2,9 @@
 
 Layer j is cut into cells[j] equal cells. Cell i has the width h[i], and lies between edges[i] and
 edges[i + 1]. Means are taken over half cells, from which both meshes build their control volumes.
+A coefficient that is a function comes as smooth pieces (`model/pieces.py`). A cell is rough if it
+holds a break of those, or varies too fast for one Gauss rule, and is then integrated piece by
+piece.
 """
 
 from dataclasses import dataclass, field
@@ -17,7 +20,7 @@ from ..model.pieces import SMOOTH_RADIANS, rule
 from ..model.problem import Problem
 from ..model.sampling import along, coefficient_at, in_layer
 
-MAX_CELLS = 2_000_000
+MAX_CELLS = 2_000_000  #: A run of so many takes under 1 GB, besides what it stores.
 #: Cells on which a layer's travel time is estimated. It only shares out cells, so a few will do.
 _TRIAL_CELLS = 8
 

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .._support.types import Array, Numbers, SchemeName
+from .._support.types import Array, Numbers, Real, SchemeName
 from ..model import inputs
 from .assembly import System
 
@@ -43,7 +43,7 @@ def steps_for(T: float, dt: float) -> int:
 
 
 def choose_steps(
-    system: System, T: float, scheme: SchemeName, steps: float | None, dt: float | None
+    system: System, T: float, scheme: SchemeName, steps: Real | None, dt: Real | None
 ) -> int:
     """The number of steps that `steps` or `dt` asks for, checked for stability."""
     if steps is not None and dt is not None:
@@ -77,6 +77,8 @@ def stored_steps(
     ends = [0, steps] if with_ends else []
     if isinstance(when, str) and when.strip().lower() == "all":
         when = steps + 1
+    elif isinstance(when, str) and when.strip().isalpha():
+        raise inputs.bad(name, when, 'give a count, a list of times, or "all"')
     if inputs.is_list(when):
         at = inputs.real_array(name, when, T).ravel() / T * steps
         _check_room(name, len(at), size)

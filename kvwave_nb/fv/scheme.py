@@ -58,7 +58,7 @@ class Scheme:
         The paper's is the scheme at t = 0 with V = Psi, which takes the damping explicitly.
         The damped step takes it at W / dt instead, and that adds D / (2 dt) to B.
         """
-        return self.inertia if kind == "paper" else self.A
+        return {"paper": self.inertia, "damped": self.A}[kind]
 
     def first_step(self, kind: FirstStep, u: Array, psi: Array, load: Array) -> Array:
         """W at t = 0."""
@@ -113,7 +113,8 @@ def factorise(matrix: sparse.sparray) -> Callable[[Array], Array]:
         return lambda b: b / diagonal
     on_bands = sum(np.count_nonzero(band) for band in (below, diagonal, above))
     if entries == on_bands and len(diagonal) >= 3:  # SciPy's wrapper needs three rows.
-        *factors, _ = lapack.dgttrf(below, diagonal, above)
-        return lambda b: lapack.dgttrs(*factors, b)[0]
+        *factors, singular = lapack.dgttrf(below, diagonal, above)
+        if not singular:  # Otherwise the sparse LU says so.
+            return lambda b: lapack.dgttrs(*factors, b)[0]
     factors = splu(sparse.csc_array(matrix))
     return lambda b: factors.solve(b)

@@ -57,7 +57,7 @@ class WalledScheme:
         )
 
     def first_steps(self) -> start.FirstSteps:
-        """Both, at every node."""
+        """The paper's and the damped one, at every node."""
         u, psi = self.system.initial("u0"), self.system.initial("v0")
         if self.forcing.problem.is_forced:
             paper = self._forced_first_step("paper", u, psi)
@@ -91,7 +91,7 @@ class WalledScheme:
         return self.forcing.loads(first, last)
 
     def march(self, u: Array, w: Array) -> Steps:
-        """All the steps of a run that lasts one spell at most, from its first state."""
+        """All the steps of a run, from its first state. It may last one `forcing.SPELL` at most."""
         steps, forced = self.forcing.steps, self.forcing.problem.is_forced
         U, W = np.zeros((2, steps + 1, len(u)))
         loads = net = self._loads(1, steps + 1)

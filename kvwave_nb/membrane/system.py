@@ -19,7 +19,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, sparse
 
-from .._support.types import Array, Cells, MeshName
+from .._support.types import Array, Cells, Count, MeshName
 from ..fv import data
 from ..fv.assembly import System, assemble_rod
 from ..fv.data import DataName
@@ -167,7 +167,7 @@ def drop_empty(modes: Array) -> None:
 
 
 def assemble_membrane(
-    problem: Problem, cells: Cells, mesh: MeshName, rows: int | None
+    problem: Problem, cells: Cells, mesh: MeshName, rows: Count | None
 ) -> MembraneSystem:
     """Discretise in x and y. By default the cells are about square."""
     assert problem.height

@@ -22,8 +22,8 @@ from .rods import height_of
 from .slices import data_slices
 
 MAX_MODES = 64
-#: Even panels that are tried in x, until the data are resolved. As many are added in y to those
-#: that the last sine needs, which has a whole wave on each.
+#: Numbers of equal panels that are tried in x, until the data are resolved. In y there are more:
+#: one for each whole wave of the last sine.
 _PANELS = (1, 8, 32)
 _MOST_VALUES = 2e7  # of each of u0 and v0: 160 MB
 _RESOLVED = 1e-9  # of the data's size, for the last two terms of the series on every panel

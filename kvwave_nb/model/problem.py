@@ -186,7 +186,7 @@ class Problem:
         label = f"{name} of layers[{layer}]"
         values = fields.evaluate(label, getattr(self.layers[layer], name), self.constants, x=x)
         lowest = values.argmin()
-        COEFFICIENTS[name](f"{label} at x = {np.ravel(x)[lowest]:g}", values.flat[lowest])
+        COEFFICIENTS[name](f"{label} at x = {np.asarray(x).flat[lowest]:g}", values.flat[lowest])
         return values
 
     def __repr__(self) -> str:

@@ -39,10 +39,11 @@ _FREQUENCIES = np.exp(np.arange(-100, 100, 0.01))
 _CHANGES_TO_COME = 4
 
 _POLE, _RESIDUE = 2 + 2**0.5 * 1j, -1 + 5j / 2**0.5
-#: dt, as a share of a radian of the fastest wave, and of the first time. A half costs a squaring.
+#: dt, as a share of a radian of the fastest wave, and of the first time. Then a fraction of a step
+#: can be interpolated linearly. Halving it costs one more squaring.
 _SHORT_STEP = 1e-3
 _MOST_STEPS = 1e15  # which a float can still count exactly
-_NEGLIGIBLE = 1e-140  # in P: products of such entries would be subnormal, and slow
+_NEGLIGIBLE = 1e-140  # in P: products of far smaller entries would be subnormal, and slow
 
 
 class Evolution:

@@ -6,7 +6,8 @@ the Laplace transform V(z) of u_t is integrated along a hyperbola around them,
     u_t = (1 / 2 pi i) * the integral of V exp(z t) dz,    z = centre + radius sin(i v - pi / 4),
 
 by the trapezoidal rule in v. V is smooth in each layer. On the basis of `exact/basis.py`, with one
-element for each, it solves (z M + D + K / z) V = M v0 - K u0 / z. That of u is (V + u0) / z.
+element for each, it solves (z M + D + K / z) V = M v0 - K u0 / z. The transform of u
+is then (V + u0) / z.
 """
 
 from dataclasses import dataclass
@@ -89,7 +90,7 @@ def earliest(rod: Rod) -> float:
 
 
 def _slowest_rate(rod: Rod) -> float:
-    """No real eigenvalue lies to the right of minus this, by the Rayleigh quotient."""
+    """No real eigenvalue but 0 lies to the right of minus this, by the Rayleigh quotient."""
     relaxation = max(slab.eta / slab.k for slab in rod.slabs) + rod.drag * rod.compliance
     if rod.floating and rod.drag:
         relaxation += 2 * rod.mass / rod.drag  # the time in which a rigid motion stops

@@ -30,7 +30,8 @@ _MISSED = 1e-9
 _MISSED_SLOPE = 1e-11
 #: In `deficit`: the share of the largest possible cross terms that is excused, and of the energy.
 _CROSS_TERMS, _QUADRATURE_ERROR = 0.3, 2e-6
-#: The upward recurrence for i_n(a) magnifies rounding by exp(n^2 / |a|). This is the most allowed.
+#: The upward recurrence for i_n(a) magnifies rounding by exp(n^2 / |a|). That exponent is kept
+#: under this.
 _STABLE = 8
 
 
@@ -80,12 +81,12 @@ class Data:
 
 
 def padded(series: Legendre, size: int) -> Array:
-    """Its first `size` coefficients."""
+    """Its coefficients, with zeros up to `size`."""
     return np.pad(series.coef, (0, size - len(series.coef)))
 
 
 def _alternating(coefficients: Array) -> Array:
-    """Each times (-1)^n, which is P_n(-s) / P_n(s)."""
+    """Each times (-1)^n, as a mirror does to P_n."""
     signed: Array = coefficients * (-1.0) ** np.arange(coefficients.shape[-1])
     return signed
 

@@ -22,7 +22,7 @@ from .roots import NOT_ZERO, TINY, Sample, safe_step
 
 MAX_STEPS = 200_000
 _GAUSS = 0.5 + np.sqrt(0.15) * np.array([-1, 0, 1])  # as shares of a step
-#: By which halving a step may change its matrix. Then one halving nearly always confirms a zero.
+#: The most that halving a step may change its matrix. One halving then nearly always confirms.
 _STEP_ERROR = 3e-7
 _PHASE_ROUNDING = 1e-14  # for each radian of a step, which no halving can mend
 _SHORTEST = 1e-13  # of the rod: a step this short leads to a singular point, and is not halved

@@ -189,12 +189,14 @@ def _power_sums(function: Function, boxes: Boxes) -> Array:
 def _along_segments(w: Array, dw: Array, change: Array, bend: Array) -> list[Array]:
     """The integrals of w^p d(log F), for each p, over segments dw with the middles w.
 
-    If F'/F is linear along one, that is w^p change + p w^(p-1) bend dw / 12.
+    If F'/F is linear along one, that is, up to terms in dw^3,
+
+        w^p change + p w^(p-1) bend dw / 12 + p (p - 1) w^(p-2) change dw^2 / 24.
     """
-    correction = bend * dw / 12
-    integrals, power = [change], np.ones_like(w)
-    for p in range(1, _MOST + 1):
-        integrals.append(power * (w * change + p * correction))
+    first, second = bend * dw / 12, change * dw**2 / 24
+    integrals, power = [change, w * change + first], np.ones_like(w)
+    for p in range(2, _MOST + 1):
+        integrals.append(power * (w * (w * change + p * first) + p * (p - 1) * second))
         power = power * w
     return integrals
 

@@ -35,7 +35,7 @@ class Rays(NamedTuple):
 
     end: float  #: of v
     step: float
-    leaky: bool  #: whether an echo from behind each neighbour is added, to see if it matters
+    leaky: bool  #: whether to add more than any echo from behind a neighbour, to see if it tells
 
 
 #: Each sum takes the fine rays, and is compared with the sum before it on the crude ones. The
@@ -48,7 +48,7 @@ _FAINT = -200.0  # exponent of a factor that is dropped: three such still multip
 
 
 def cavities(rod: Rod) -> list[int]:
-    """The layers that are cavities; none if some other layer also has high modes."""
+    """The layers that are cavities; none if an elastic layer has friction, or touches another."""
     elastic = [j for j, slab in enumerate(rod.slabs) if not slab.eta]
     if all(rod.slabs[j].lossless and j + 1 not in elastic for j in elastic):
         return elastic

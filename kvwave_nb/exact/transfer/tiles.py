@@ -8,8 +8,9 @@ energy is very nearly the sum of the tiles' energies (`tile.py`), and it has fou
     sampled    then the energy of a tile varies slowly, so a geometric sample stands for the rest
     beyond     past the reach of floating point, the top of the sample repeats to scale
 
-Its error is the larger of its change from the level before, and the doubts that it can see in
-itself: the scatter of the sample, the blur of the windows, the repeats, and any data that it lacks.
+Its error is the larger of 1.5 times its change from the level before, and the doubts that it can
+see in itself: the scatter of the sample, the blur of the windows, the repeats, and any data that it
+lacks.
 """
 
 from collections.abc import Callable

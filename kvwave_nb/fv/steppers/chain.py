@@ -39,9 +39,11 @@ class Chain(NamedTuple):
     s: Array  #: springs
     k: Array  #: stiffness
     d: Array  #: viscosity / dt
-    pivot: Array  #: 1 / pivots of A; this and the next two are filled in by `damper.factorise`
-    below: Array  #: -A[i, i - 1] / pivot
-    above: Array  #: -A[i, i + 1] / pivot
+    inverse: (
+        Array  #: 1 / the pivots of A; this and the next two are filled in by `damper.factorise`
+    )
+    below: Array  #: -A[i, i - 1] / the pivot
+    above: Array  #: -A[i, i + 1] / the pivot
 
 
 class State(NamedTuple):
@@ -80,7 +82,7 @@ def make_chain(system: System, dt: float, theta: float) -> Chain:
         d=aligned(system.viscosity / dt),
         g=later,
         s=later,
-        pivot=later,
+        inverse=later,
         below=later,
         above=later,
     )
@@ -90,8 +92,8 @@ def make_chain(system: System, dt: float, theta: float) -> Chain:
 def with_nodes(chain: Chain, friction: Array, springs: Array, dt: float) -> Chain:
     """The same layout, for a rod that differs only in the size of its friction and its springs."""
     blank = np.zeros_like(springs)
-    g, s, pivot, below, above = aligned(np.array([friction / dt, springs, blank, blank, blank]))
-    return chain._replace(g=g, s=s, pivot=pivot, below=below, above=above)
+    g, s, inverse, below, above = aligned(np.array([friction / dt, springs, blank, blank, blank]))
+    return chain._replace(g=g, s=s, inverse=inverse, below=below, above=above)
 
 
 def _stretches(system: System, all_coupled: bool) -> Array:

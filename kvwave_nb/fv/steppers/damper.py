@@ -56,7 +56,7 @@ def factorise(chain: Chain) -> None:
                 diagonal -= left * chain.above[i - 1]
             if i >= middle:
                 diagonal -= right * chain.below[i + 1]
-            chain.pivot[i] = 1 / diagonal
+            chain.inverse[i] = 1 / diagonal
             chain.below[i] = left / diagonal
             chain.above[i] = right / diagonal
 
@@ -78,15 +78,15 @@ overload(_at, strict=False)(_compiled_at)
 
 @compiled()
 def _residual(
-    state: State, weights: Weights, pivot: Array, start: Index, stop: Index, floor: float
+    state: State, weights: Weights, inverse: Array, start: Index, stop: Index, floor: float
 ) -> None:
-    """z = -(K U + D W / dt) / pivots."""
+    """z = -(K U + D W / dt), times the inverse of each pivot."""
     u, w, z = state.u, state.w, state.z
     k, d, g, s = weights
     for i in range(start, stop):
         right = _at(k, i) * (u[i + ONE] - u[i]) + _at(d, i) * (w[i + ONE] - w[i])
         left = _at(k, i - ONE) * (u[i] - u[i - ONE]) + _at(d, i - ONE) * (w[i] - w[i - ONE])
-        z[i] = pivot[i] * (right - left - _at(g, i) * w[i] - _at(s, i) * u[i]) + floor
+        z[i] = inverse[i] * (right - left - _at(g, i) * w[i] - _at(s, i) * u[i]) + floor
 
 
 @compiled()
@@ -162,13 +162,13 @@ def damped(chain: Chain, state: State, stretch: Index, now: Conditions, ledger: 
     anywhere = Weights(chain.k, chain.d, chain.g, chain.s)
     core = Weights(chain.k[low - ONE], chain.d[low - ONE], chain.g[low], chain.s[low])
 
-    _residual(state, anywhere, chain.pivot, start, low, now.floor)
+    _residual(state, anywhere, chain.inverse, start, low, now.floor)
     if low < stop:
-        _residual(state, core, chain.pivot, low, high, now.floor)
-        _residual(state, anywhere, chain.pivot, high, stop, now.floor)
+        _residual(state, core, chain.inverse, low, high, now.floor)
+        _residual(state, anywhere, chain.inverse, high, stop, now.floor)
     if len(now.loads):
         for i in range(start, stop):
-            z[i] += chain.pivot[i] * now.loads[now.row, i]
+            z[i] += chain.inverse[i] * now.loads[now.row, i]
 
     _sweep(z, chain.below, chain.above, start, stop)
 

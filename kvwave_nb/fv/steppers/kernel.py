@@ -22,7 +22,7 @@ from .damper import Conditions, damped, factorise
 from .ledger import FLOOR, SHIFT, magnitude, measure, power_of_two, recentre, rescale
 from .stencil import uniform, varying
 
-#: Steps between two looks at the size of the state. Each costs about as much as a step.
+#: The fewest steps between two looks at the size of the state. Each costs about as much as a step.
 _RESCALE_EVERY = 64
 
 
@@ -106,7 +106,7 @@ def march(chain: Chain, state: State, ledger: Array, burst: Burst, store: Store)
                     z[0] = walls[row, 0] - w[0]
                     z[-1] = walls[row, 1] - w[-1]
                 now = Conditions(floor, unit, loads, row, forced)
-                lag = unsigned(LINE * j)
+                lag = unsigned(LINE * j)  # What step j needs on its right is then ready.
                 _step(chain, State(current, w, other, z), chain.tiles[t], lag, now, ledger)
                 current, other = other, current
         if steps % 2:
