@@ -6,10 +6,10 @@ import numpy as np
 
 from .._support import display
 from .._support.types import Array, Count, Numbers, Real
-from ..exact import spectrum
 from ..exact.resolvent import norm_at
 from ..exact.rod import NotCovered, Rod, check_rod, check_unforced
 from ..exact.solution import ExactSolution
+from ..exact.spectrum import eigenvalues_of
 from ..membrane.rods import rod_of, rods_up_to
 from ..membrane.solution import MembraneSolution
 from ..model import inputs
@@ -44,7 +44,8 @@ def eigenvalues(
     """The eigenvalues with min_frequency < Im <= max_frequency, with multiplicity, sorted by Im.
 
     A mode's energy decays like exp(2 Re(lambda) t). With variable coefficients, and for a
-    membrane, only those with |Re| < Im are sought. `transverse` picks the modes of a membrane with
+    membrane, the list ends at the most damped one with |Re| < Im, and is complete up to there.
+    `transverse` picks the modes of a membrane with
     that many half waves in y. A forced problem raises `NotCovered`.
     """
     rod = Rod.of(problem)
@@ -62,30 +63,24 @@ def eigenvalues(
         raise inputs.bad("max_frequency", max_frequency, remedy)
 
     rods = _rods(rod, transverse, np.sqrt(2) * top)  # the largest |lambda| that is sought
-    found = [np.empty(0, dtype=complex)]
     with display.progress_bar(None, "eigenvalue", None) as bar:
-        for part in rods:
-            for values in spectrum.batches(part, bottom, top):
-                found.append(values)
-                bar.update(len(values))
-    values = np.concatenate(found)
-    if not len(values) and bottom == 0:
-        _warn_of_low_window(rods[0], top)
-    return values[np.lexsort((values.real, values.imag))]
+        values = eigenvalues_of(rods, bottom, top, bar)
+        if not len(values) and bottom == 0:
+            _warn_of_low_window(rods[0], top, bar)
+    return values
 
 
-def _warn_of_low_window(rod: Rod, top: float) -> None:
+def _warn_of_low_window(rod: Rod, top: float, bar: display.Bar) -> None:
     """In SI units the default window is often below everything."""
     higher = 2 * rod.lowest + _HINT_MODES * rod.spacing
     if top >= higher:
         return
-    for values in spectrum.batches(rod, top, higher):
-        if len(values):
-            display.warn(
-                f"max_frequency = {top:g} is below the lowest frequency, "
-                f"{values.imag.min():.6g}, so there is no eigenvalue to give; raise it"
-            )
-            return
+    values = eigenvalues_of([rod], top, higher, bar)
+    if len(values):
+        display.warn(
+            f"max_frequency = {top:g} is below the lowest frequency, "
+            f"{values.imag.min():.6g}, so there is no eigenvalue to give; raise it"
+        )
 
 
 def resolvent_norm(

@@ -1,7 +1,6 @@
 """The least damped modes of a rod: all of the low ones, and samples of the high ones.
 
-The damping of a mode z is -Re z. Every search stops after a fixed amount of work, which is counted in
-Magnus steps and not in seconds, so that its result repeats.
+The damping of a mode z is -Re z.
 """
 
 from typing import NamedTuple
@@ -9,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.types import Array
+from .budget import Budget
 from .galerkin import elements
 from .galerkin.generator import Generator
 from .limit import ACCURACY, Damping
@@ -16,8 +16,6 @@ from .rod import NotCovered, Rod
 from .rooms import Room
 from .transfer.shooting import bands, columns
 
-WORK = 1_200_000  #: Magnus steps that take about a second
-_FAILED_WORK = WORK // 6  # is charged for a column that gave up, and did not report its own
 #: Of |z|: the rounding in an eigenvalue's damping.
 ROUNDING = 1e-14
 
@@ -48,47 +46,39 @@ class Mode(NamedTuple):
         return Damping.near(abs(self.z.real), self.error)
 
 
-class Budget:
-    """The work that a search may still do."""
-
-    def __init__(self, work: float) -> None:
-        self.left = work
-
-    @property
-    def spent(self) -> bool:
-        return self.left <= 0
-
-
 def least_damped(rod: Rod, bottom: float, top: float, depth: float, budget: Budget) -> Array:
     """The first few eigenvalues of a band, by damping; none if all are damped more than `depth`."""
-    searched = False
+    searched = 0.0
     try:
-        for column in columns(rod, bottom, top):
-            searched = True
-            budget.left -= column.work
-            if len(column.values):
-                return column.values[np.argsort(-column.values.real)]
-            if column.depth > depth:
-                break
+        for values, searched in columns(rod, bottom, top, budget):
+            if len(values) or searched > depth:
+                return values[np.argsort(-values.real)]
     except NotCovered:
-        budget.left -= _FAILED_WORK
-        if not searched:  # Further left, echoes too faint to confirm mean a very strong damping.
+        if not searched or budget.spent:  # Otherwise the echoes are too faint to confirm.
             raise
     return np.empty(0, dtype=complex)
 
 
 def low_modes(rod: Rod, top: float, budget: Budget) -> tuple[list[Mode], float]:
-    """The least damped eigenvalue of each band up to `top`, and how far the work reached.
+    """The least damped eigenvalues up to the frequency `top`, and how far the search reached.
 
-    A band is left out where an earlier one has a mode of less damping than any near its own.
+    A band is searched only as deep as the least damping so far.
     """
-    found, reached = creeping_mode(rod), 0.0
+    found: list[Mode] = []
+    least, reached = rod.creep_rate, 0.0
     for bottom, end in bands(rod, 0, top):
-        if budget.spent:
+        try:
+            values = least_damped(rod, bottom, end, least, budget)
+        except NotCovered:
+            if not reached:
+                raise
             break
-        depth = min([rod.creep_rate, *(-mode.z.real for mode in found)])
-        found += [Mode.shot(z) for z in least_damped(rod, bottom, end, depth, budget)[:1]]
+        if len(values):
+            found.append(Mode.shot(values[0]))
+            least = min(least, -values[0].real)
         reached = end
+    if rod.floating or least > min(rod.slowest_real, rod.lowest / np.sqrt(2)):
+        found += _creeping(rod)
     return found, reached
 
 
@@ -106,7 +96,7 @@ def friction_rate(rod: Rod) -> float:
     return float((rod.material.gamma / rod.material.rho).max())
 
 
-def creeping_mode(rod: Rod) -> list[Mode]:
+def _creeping(rod: Rod) -> list[Mode]:
     """The slowest real or nearly real eigenvalue, if one lies above the cluster at -k / eta."""
     before = None
     for degree, tolerance in _SLOW_LEVELS:

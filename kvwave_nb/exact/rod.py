@@ -230,6 +230,14 @@ class Rod:
         return float(np.sqrt(of_strain + of_springs))
 
     @cached_property
+    def slowest_real(self) -> float:
+        """No real eigenvalue but 0 lies to the right of minus this, by the Rayleigh quotient."""
+        relaxation = 1 / self.creep_rate + self.drag * self.compliance
+        if self.floating and self.drag:
+            relaxation += 2 * self.mass / self.drag  # the time in which a rigid motion stops
+        return 1 / relaxation if relaxation else np.inf
+
+    @cached_property
     def creep_rate(self) -> float:
         """The least k / eta: the real eigenvalues accumulate from minus this."""
         material = self.scanned()

@@ -1,9 +1,9 @@
 """The parts of a rod in which a weakly damped mode of a high frequency w can live.
 
-A wave in a viscous material is damped by (eta / k) w^2 / 2. So a mode of less damping has its energy
-where that is smaller: in a cavity, or in a zone of very little viscosity. Away from there it fades
-like exp(-the integral of Re s). A room reaches as far as it takes to fade to rounding, and is then
-cut off by a wall. A search in one room costs little, however high the frequency.
+A wave in a viscous material is damped by (eta / k) w^2 / 2. So a mode of less damping has its
+energy where that is smaller: in a cavity, or in a zone of very little viscosity. Away from there it
+fades like exp(-the integral of Re s). A room reaches as far as it takes to fade to rounding, and is
+then cut off by a wall. A search in one room costs little, however high the frequency.
 """
 
 from itertools import pairwise
@@ -12,13 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.types import Array
+from .budget import Budget
 from .cavities import Boundary, stretches_without
 from .material import Side
 from .rod import Rod
 from .transfer.magnus import Shot
 
 _OPAQUE = 20  # e-folds to a wall: its echo is then below rounding
-#: A viscous zone of fewer e-folds is not yet a wall, and what lies behind it would show in its load.
+#: A viscous zone of fewer e-folds is not yet a wall, and what lies behind it would show in its
+#: load.
 _LEAKY = 5
 #: The fading is integrated at these shares of the way from each interface to the next, and back.
 #: They are 12% apart, which is also by how much a room may be too large.
@@ -47,7 +49,9 @@ class Rooms:
 
     def _fading(self, frequency: float) -> Array:
         """The e-folds that viscosity and friction take, from the left end to each edge."""
-        return np.append(0, np.cumsum(self._material.wavenumber(1j * frequency).real * self._widths))
+        return np.append(
+            0, np.cumsum(self._material.wavenumber(1j * frequency).real * self._widths)
+        )
 
     def _wall(self, fading: Array, edge: Array | int, side: Side) -> Array:
         """The edge that lies `_OPAQUE` beyond another, or else the rod's end."""
@@ -87,14 +91,14 @@ class Rooms:
         return self.rod.between(*sorted([boundary.x, self._x[wall]]))
 
 
-def admittance(skin: Rod, side: Side, frequency: float) -> tuple[complex, int]:
-    """Velocity over stress, where a skin meets the cavity at whose `side` it lies; and the work.
+def admittance(skin: Rod, side: Side, frequency: float, budget: Budget) -> complex:
+    """Velocity over stress, where a skin meets the cavity at whose `side` it lies.
 
     With a dashpot g there, the characteristic function would be F_free + g z F_fixed. It vanishes
     when g cancels the skin's own impedance, which is therefore F_free / (z F_fixed).
     """
     z = np.array([1j * frequency])
-    fixed = Shot.fitted(skin, z)
-    free = Shot(skin.with_end(side.opposite, "free"), fixed.edges)
+    fixed = Shot.fitted(skin, z, budget)
+    free = Shot(skin.with_end(side.opposite, "free"), fixed.edges, budget)
     ratio = np.exp(fixed(z).log - free(z).log)
-    return complex((z * ratio).item()), fixed.work + free.work
+    return complex((z * ratio).item())

@@ -1,53 +1,82 @@
-"""The oscillating eigenvalues of a rod: the zeros of a characteristic function F(z).
+"""The oscillating eigenvalues of some rods: the zeros of a characteristic function F(z).
 
-A stack of constant layers has F in closed form (`transfer/characteristic.py`), and a bound on how
-far to the left its zeros lie. Any other rod has F by shooting, for |Re z| < Im z.
+A stack of constant layers, however it is written, has F in closed form
+(`transfer/characteristic.py`) and a bound on how far to the left its zeros lie. Any other rod has F
+by shooting. There those with |Re z| < Im z are found first, and then all others that are no more
+damped than one of them.
+
+So the list is always complete up to the damping of its most damped member. Where rounding stops a
+search short of that, the list is cut there, with a warning.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from .._support import display
 from .._support.types import Array
+from .budget import Budget
 from .rod import NotCovered, Rod
 from .transfer import search, shooting
+from .transfer.layers import as_stack
 
 #: Eigenvalues of a stack that are sought at once. More are faster, but hold up the progress bar.
 _AT_ONCE = 5000
-#: A search that has found nothing must have gone this many e-folds per crossing to the left before
-#: it may stop with a warning. Otherwise it would report an empty list that means nothing.
+#: A band in which nothing was found must have been searched this many e-folds per crossing to the
+#: left before it may end with a warning. Otherwise its silence would mean nothing.
 _DEEP_ENOUGH = 10
 
 
-def batches(rod: Rod, bottom: float, top: float) -> Iterator[Array]:
-    """The eigenvalues with bottom < Im <= top."""
-    if not rod.is_stack:
-        yield from _by_shooting(rod, bottom, top)
-        return
-    cuts = np.linspace(bottom, top, 2 + int((top - bottom) / (_AT_ONCE * rod.spacing)))
-    for low, high in pairwise(cuts):
-        yield search.spectrum(rod, low, high)
+class _Search:
+    """What has been found, and the damping up to which that is all."""
 
+    def __init__(self, bar: display.Bar) -> None:
+        self.bar = bar
+        self.values = np.empty(0, dtype=complex)
+        self.complete_to = np.inf
 
-def _by_shooting(rod: Rod, bottom: float, top: float) -> Iterator[Array]:
-    """Band by band, and in each from right to left, for as long as rounding allows."""
-    stopped_at = []
-    for low, high in shooting.bands(rod, bottom, top):
+    def add(self, values: Array) -> None:
+        self.values = np.append(self.values, values)
+        self.bar.update(len(values))
+
+    def take(self, columns: Iterable[shooting.Column], least_depth: float = 0.0) -> None:
+        """As many as can be had. If they give nothing, they must reach `least_depth`."""
         count, depth = 0, 0.0
         try:
-            for column in shooting.columns(rod, low, high):
-                count += len(column.values)
-                depth = column.depth
-                yield column.values
+            for values, depth in columns:
+                self.add(values)
+                count += len(values)
+                if depth >= self.complete_to:
+                    return
         except NotCovered:
-            if not count and depth < _DEEP_ENOUGH / rod.travel:
+            if not count and depth < least_depth:
                 raise
-            stopped_at.append((depth, low))
-    if stopped_at:
-        depth, frequency = min(stopped_at)
+            self.complete_to = min(self.complete_to, depth)
+
+
+def eigenvalues_of(rods: Sequence[Rod], bottom: float, top: float, bar: display.Bar) -> Array:
+    """Those of all the rods with bottom < Im <= top, sorted by Im."""
+    found, unlimited, others = _Search(bar), Budget(np.inf), []
+    for rod in rods:
+        stack = as_stack(rod)
+        if stack is None:
+            others.append(rod)
+            continue
+        cuts = np.linspace(bottom, top, 2 + int((top - bottom) / (_AT_ONCE * stack.spacing)))
+        for low, high in pairwise(cuts):
+            found.add(search.spectrum(stack, low, high))
+    for rod in others:
+        for low, high in shooting.bands(rod, bottom, top):
+            found.take(shooting.columns(rod, low, high, unlimited), _DEEP_ENOUGH / rod.travel)
+    depth = min(-found.values.real.min(initial=0), found.complete_to)
+    for rod in others:
+        found.take(shooting.wedge(rod, bottom, top, depth, unlimited))
+
+    if found.complete_to < np.inf:
         display.warn(
-            f"eigenvalues with a damping above {depth:.3g} may be missing, from frequency "
-            f"{frequency:.3g} on: rounding hides them; the less damped ones are all given"
+            f"eigenvalues with a damping above {found.complete_to:.3g} may be missing, and none "
+            "is given: rounding hides them; the less damped ones are all given"
         )
+    values = found.values[-found.values.real <= found.complete_to]
+    return values[np.lexsort((values.real, values.imag))]

@@ -1,14 +1,14 @@
 """The high-frequency limit of the damping on a membrane with friction (Lebeau).
 
 A short wave follows a ray, and its energy falls at the mean of gamma / rho along it. With the speed
-c = sqrt(k / rho) and n = 1 / c, a ray keeps its slowness p in y. It stays where n > p, and spends the
-time n^2 dx / sqrt(n^2 - p^2) in dx. So it goes to and fro along a leg in x, whose ends are turning
-points, jumps in the material, or the sides of the cavity.
+c = sqrt(k / rho) and n = 1 / c, a ray keeps its slowness p in y. It stays where n > p, and spends
+the time n^2 dx / sqrt(n^2 - p^2) in dx. So it goes to and fro along a leg in x, whose ends are
+turning points, jumps in the material, or the sides of the cavity.
 
 A jump may split a ray, and a side may absorb some of it. Its mean is then no less than the least
-among its legs, so that is a lower bound. A leg that reflects everything at both ends is a whole ray,
-and gives an upper bound. So does a line x = const on which a ray can stay: where c' = 0, or where c
-is least, be it at a kink, a jump or a side.
+among its legs, so that is a lower bound. A leg that reflects everything at both ends is a whole
+ray, and gives an upper bound. So does a line x = const on which a ray can stay: where c' = 0, or
+where c is least, be it at a kink, a jump or a side.
 """
 
 from typing import NamedTuple
@@ -78,7 +78,8 @@ def _least_on_a_line(cells: _Cells) -> float:
     slope = (right - left) / cells.widths
     flat = np.abs(right - left) <= np.finfo(float).eps * left
     level = np.abs(slope) <= _LEVEL * np.abs(slope).max()
-    # Between two cells: does n^2 fall away on both sides, or turn smoothly? A side counts as a fall.
+    # Between two cells: does n^2 fall away on both sides, or turn smoothly? A side counts as a
+    # fall.
     same = np.abs(left[1:] / right[:-1] - 1) <= _SAME
     falls_after = np.append(np.where(same, slope[1:] <= 0, left[1:] < right[:-1]), True)
     falls_before = np.append(True, np.where(same, slope[:-1] >= 0, right[:-1] < left[1:]))

@@ -11,11 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..exact.branches import Budget, least_damped
+from ..exact.branches import least_damped
+from ..exact.budget import Budget
 from ..exact.rod import NotCovered, Rod
 
 MAX_TRANSVERSE = 3000
-#: Transverse modes at which a band is searched, and the ratio between them. Rounding ends it sooner.
+#: Transverse modes at which a band is searched, and the ratio between them. Rounding ends it
+#: sooner.
 _GRAZING_WINDOWS, _RATIO = 12, 3
 _GRAZING_MODES = 3  # half waves across a band, up to which its modes are searched
 _JUST_BELOW = 1 - 1e-7  # the frequency of a wave that runs straight along the band
@@ -61,5 +63,3 @@ def grazing(section: Rod, start: float, end: float, budget: Budget) -> Iterator[
             if -values[0].real < _BLURRED * values[0].imag:
                 return
             yield complex(values[0])
-        if budget.spent:
-            return

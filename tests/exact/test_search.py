@@ -8,6 +8,7 @@ from helpers import ramp
 
 import kvwave_nb as kv
 from kvwave_nb import Layer, Problem
+from kvwave_nb.exact.budget import Budget
 from kvwave_nb.exact.rod import Rod
 from kvwave_nb.exact.transfer import roots, search
 from kvwave_nb.exact.transfer.characteristic import characteristic
@@ -42,7 +43,7 @@ def test_a_very_thin_layer_is_a_spring():
 def test_no_step_of_a_contour_reaches_the_singularity_at_minus_k_over_eta():
     """Just to its right the layer is opaque, which by itself would allow a longer step."""
     rod, z = Rod.of(Problem([Layer(1, viscosity=1)])), np.array([-1 + 1e-6 + 1e-6j])
-    for function in (partial(characteristic, rod), Shot.fitted(rod, z)):
+    for function in (partial(characteristic, rod), Shot.fitted(rod, z, Budget(np.inf))):
         assert 0 < function(z).step < abs(z + 1)
 
 

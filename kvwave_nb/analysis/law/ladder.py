@@ -1,9 +1,9 @@
 """The modes between the low ones and the limit, sampled in short windows at rising frequencies.
 
-The limit holds only once the waves are shorter than every feature. Before that a thin ramp acts as a
-jump, and a barely viscous layer as a cavity, so the damping may dip below the limit. A window's least
-damping bounds the rate from above. Where it lies below the limit, the modes that were not sampled may
-lie lower still. They are allowed
+The limit holds only once the waves are shorter than every feature. Before that a thin ramp acts as
+a jump, and a barely viscous layer as a cavity, so the damping may dip below the limit. A window's
+least damping bounds the rate from above. Where it lies below the limit, the modes that were not
+sampled may lie lower still. They are allowed
 
     the gap to the window's next mode, since dampings may scatter from mode to mode; and
     at a local minimum, a quarter of the rise to the higher neighbour, since no parabola dips more.
@@ -11,21 +11,24 @@ lie lower still. They are allowed
 More windows are put beside whichever has the lowest such bound, as long as that matters.
 """
 
+from bisect import insort
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._support.display import Bar
 from ..._support.types import Array
-from ...exact.branches import ROUNDING, Budget, Mode, window
+from ...exact.branches import ROUNDING, Mode, window
+from ...exact.budget import Budget
 from ...exact.limit import ACCURACY, Damping
 from ...exact.rod import NotCovered
 from ...exact.rooms import Rooms
 from .verdict import Candidate
 
-#: Between successive windows: where the low modes were all searched, or the damping only falls;
-#: and elsewhere, where a dip an octave wide must not be missed.
-COARSE, _FINE = 10 ** (1 / 2), 10 ** (1 / 8)
+#: Between successive windows. A dip an octave wide needs the fine ratio. The coarse one serves
+#: where all modes have been searched, and where the damping is `_FAR_ABOVE` any that matters.
+_COARSE, _FINE, _FAR_ABOVE = 10 ** (1 / 2), 10 ** (1 / 8), 3
 FIRST_MODE = 10  #: The ladder starts this many spacings up. Lower modes follow no law.
 _HIGHEST = 1.1e8  # radians across the rod, beyond which rounding blurs any damping
 _BLURRED = 1e-3  # The ladder also ends where rounding is this share of the damping that matters.
@@ -56,8 +59,8 @@ class Ladder:
     def branch(self) -> Array:
         return np.array([rung.z for rung in self.rungs], dtype=complex)
 
-    def add(self, frequency: float, around: float | None = None) -> bool:
-        """Search all the rooms, or the one `around` a point. Returns whether there is any."""
+    def add(self, frequency: float, around: float | None = None) -> float:
+        """Search all the rooms, or the one `around` a point. Returns the least damping found."""
         rooms = self.rooms.at(frequency, self.damping)
         if around is not None:
             rooms = [room for room in rooms if room.rod.cuts[0] <= around <= room.rod.cuts[-1]]
@@ -67,21 +70,20 @@ class Ladder:
             if len(values):
                 found.append(Rung(frequency, complex(values[0]), float(np.ptp(values[:2].real))))
             self.bar.update()
-        if found:
-            self.rungs.append(min(found, key=lambda rung: rung.damping))
-            self.rungs.sort(key=lambda rung: rung.frequency)
-        return bool(rooms)
+        if not found:
+            return np.inf
+        rung = min(found, key=lambda rung: rung.damping)
+        insort(self.rungs, rung, key=lambda rung: rung.frequency)
+        return rung.damping
 
     def climb(self, start: float, coarse_until: float, around: float | None = None) -> None:
-        """For as long as there are rooms, and work and rounding allow."""
+        """For as long as work and rounding allow."""
         top = min(_HIGHEST / self.rooms.rod.travel, _BLURRED * self.damping / ROUNDING)
         frequency = start
-        while frequency < top and not self.budget.spent:
-            try:
-                self.add(frequency, around)
-            except NotCovered:
-                return
-            frequency *= COARSE if frequency * COARSE < coarse_until else _FINE
+        with suppress(NotCovered):
+            while frequency < top:
+                far_above = self.add(frequency, around) >= _FAR_ABOVE * self.damping
+                frequency *= _COARSE if far_above or frequency * _COARSE < coarse_until else _FINE
 
     def is_still_falling(self, limit: float) -> bool:
         """Whether the last rung heads below the limit, toward a dip that is beyond reach."""
@@ -112,7 +114,8 @@ class Ladder:
                 return
             frequency = self.rungs[i].frequency
             for neighbour in self.rungs[max(i - 1, 0) : i] + self.rungs[i + 1 : i + 2]:
-                self.add(np.sqrt(frequency * neighbour.frequency))
+                with suppress(NotCovered):
+                    self.add(np.sqrt(frequency * neighbour.frequency))
 
     def candidates(self, limit: float, searched: float) -> list[Candidate]:
         """Each rung, with the modes around it."""

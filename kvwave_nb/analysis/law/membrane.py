@@ -5,8 +5,8 @@ damping falls like a power, which is measured at rising transverse modes. This n
 constant in each layer of the band, and the dampers to look, as deep as those modes enter them, as
 they do at their very edges.
 
-Otherwise the decay is exponential, and its rate is twice the least of: the limit along rays, in each
-cavity (`membrane/rays.py`); the least k / eta; and the low modes. These are searched for one
+Otherwise the decay is exponential, and its rate is twice the least of: the limit along rays, in
+each cavity (`membrane/rays.py`); the least k / eta; and the low modes. These are searched for one
 transverse mode after another, until no higher one can be less damped, or until their least damping
 has stopped falling.
 """
@@ -17,7 +17,8 @@ from itertools import count, pairwise
 import numpy as np
 
 from ..._support.display import Bar
-from ...exact.branches import WORK, Budget, Mode, low_modes
+from ...exact.branches import Mode, low_modes
+from ...exact.budget import SECOND, Budget
 from ...exact.cavities import Outside, cavities, stretches_without
 from ...exact.limit import ACCURACY
 from ...exact.material import Side
@@ -29,7 +30,7 @@ from .slopes import Exponent, exponent_of
 from .verdict import Candidate, DecayLaw
 
 _LOW_MODES = 10  # of each transverse mode, beyond the frequency at which it runs everywhere
-_LOW_WORK = 5 * WORK
+_LOW_WORK = 5 * SECOND
 _RISING = 3  # transverse modes in a row that must be damped more than one before them
 #: By which a damper's exponent, as deep as a mode enters it, may differ from that at its edge.
 _SAME_SHAPE = 0.15
@@ -48,14 +49,16 @@ def _low_modes(rod: Rod, budget: Budget) -> list[Mode]:
     top = rod.mu * rod.material.speed.max() + _LOW_MODES * rod.spacing
     modes, reached = low_modes(rod, top, budget)
     if reached < top:
-        raise NotCovered("the damping vanishes along a line, or nearly so, and its slowest modes are beyond reach")
+        raise NotCovered(
+            "the damping nearly vanishes along a line, and its slowest modes are beyond reach"
+        )
     return modes
 
 
 def _power_law(section: Rod, bands: list[tuple[float, float]], bar: Bar) -> DecayLaw:
     modes: list[Mode] = []
     with suppress(NotCovered):
-        modes = _low_modes(rod_of(section, 1), Budget(WORK))
+        modes = _low_modes(rod_of(section, 1), Budget(SECOND))
     budget, found = Budget(_LOW_WORK), []
     for start, end in bands:
         band = section.between(start, end)
@@ -118,7 +121,9 @@ def _exponential_law(section: Rod, bar: Bar) -> DecayLaw:
     if limit < _VANISHING * (material.gamma / material.rho).max():
         raise NotCovered("the friction vanishes along a line, where waves are trapped")
 
-    candidates, modes, leasts = [verdict.creep_of(section), *limits], [], []
+    candidates = [verdict.creep_of(section), *limits]
+    modes: list[Mode] = []
+    leasts: list[float] = []  # the least damping of each transverse mode
     budget = Budget(_LOW_WORK)
     for m in count(1):
         rod = rod_of(section, m)

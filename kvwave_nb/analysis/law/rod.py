@@ -2,7 +2,8 @@
 
 1. Classify each cavity and each of its sides (`exact/cavities.py`). This needs each viscosity to
    start like one power s^a of the distance.
-2. Find the damping's limit at high frequency. If some cavity has no friction and reflects everything
+2. Find the damping's limit at high frequency. If some cavity has no friction and reflects
+everything
    at both sides, that is zero, and the decay is polynomial. Otherwise `exact/limit.py` gives it.
 3. Search the low modes, and sample those between them and the limit (`ladder.py`). This needs the
    damping not to be falling still, below the limit, where the sample ends.
@@ -20,7 +21,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..._support.display import Bar
-from ...exact.branches import WORK, Budget, Mode, low_modes
+from ...exact.branches import Mode, low_modes
+from ...exact.budget import SECOND, Budget
 from ...exact.cavities import Boundary, Cavity, cavities
 from ...exact.limit import limit_of
 from ...exact.resolvent import norm_at
@@ -33,16 +35,19 @@ from .verdict import Candidate, DecayLaw
 
 #: How many low modes are searched in full: for a rate; and for a power, which does not need them.
 _LOW_MODES, _LOW_MODES_FOR_A_POWER = 1500, 30
-_LADDER_WORK = 2 * WORK
+_LADDER_WORK = 2 * SECOND
 _SIDES_TRIED = 3  # of those that theory ranks alike, until the loss of one has settled
 _SAME_EXPONENT = 1e-3
-#: A side's loss is measured at each decade, until its skin is this share of the rod. The rounding of
-#: x would show in a thinner one. A skin that never shrinks is given up after `_DECADES`.
-_THINNEST_SKIN, _DECADES = 1e-6, 20
+#: A side's loss is measured at each decade, until its skin is a small share of the rod. In a
+#: thinner one the rounding of x would show: far sooner beside a ramp, which is singular, than
+#: beside a jump.
+_THINNEST_BY_A_RAMP, _THINNEST_BY_A_JUMP, _JUMP = 1e-5, 1e-9, 0.01
+_DECADES = 20  # after which a skin that does not shrink is given up
 
 _PEAKS = 2500  # radians along the rod, up to which the resolvent is computed
 _PEAK_PIECES = 2000  # and smooth pieces: with more, each norm would take seconds
-#: The resolvent outgrows the eigenvalues if |Re lambda| times it rises by this factor, twice running.
+#: The resolvent outgrows the eigenvalues if |Re lambda| times it rises by this factor, twice
+#: running.
 _OUTGROWING = 1.5
 
 
@@ -60,13 +65,13 @@ def _exponential_law(rod: Rod, found: list[Cavity], bar: Bar) -> DecayLaw:
     ]
     limit = min((candidate.damping.low for candidate in limits), default=np.inf)
 
-    modes, searched = low_modes(rod, _LOW_MODES * rod.spacing, Budget(WORK))
+    modes, searched = low_modes(rod, _LOW_MODES * rod.spacing, Budget(SECOND))
     candidates = [verdict.creep_of(rod), *verdict.of_modes(modes), *limits]
     least = verdict.least(candidates).high
     ladder = Ladder(Rooms(rod), least, Budget(_LADDER_WORK), bar)
     ladder.climb(min(FIRST_MODE * rod.spacing, searched), coarse_until=searched)
     still_falling = ladder.is_still_falling(limit)
-    ladder.budget = Budget(WORK)
+    ladder.budget = Budget(SECOND)
     ladder.zoom(limit, searched, least)
 
     evidence = verdict.evidence(rod, modes, ladder.branch)
@@ -84,7 +89,7 @@ def _exponents(side: Boundary) -> tuple[float, float]:
 
 
 def _power_law(rod: Rod, lossless: list[Cavity], bar: Bar) -> DecayLaw:
-    """In a cavity the side that loses most decides; and among cavities, the one that loses least."""
+    """In a cavity the side that loses most decides; among cavities, the one that loses least."""
     deciding = [(cavity, min(cavity.sides, key=_exponents)) for cavity in lossless]
     low, high = np.max([_exponents(side) for _, side in deciding], axis=0)
     worst = [pair for pair in deciding if _exponents(pair[1])[1] >= low - _SAME_EXPONENT]
@@ -98,9 +103,9 @@ def _power_law(rod: Rod, lossless: list[Cavity], bar: Bar) -> DecayLaw:
 
     modes: list[Mode] = []
     with suppress(NotCovered):
-        modes, _ = low_modes(rod, _LOW_MODES_FOR_A_POWER * rod.spacing, Budget(WORK))
+        modes, _ = low_modes(rod, _LOW_MODES_FOR_A_POWER * rod.spacing, Budget(SECOND))
     spacing = np.pi / cavity.segments.travel.sum()
-    ladder = Ladder(rooms, spacing, Budget(WORK), bar)
+    ladder = Ladder(rooms, spacing, Budget(SECOND), bar)
     ladder.climb(FIRST_MODE * spacing, np.inf, around=sum(side.x for side in cavity.sides) / 2)
     evidence = verdict.evidence(rod, modes, ladder.branch)
     if verdict.is_settled(p):
@@ -117,21 +122,21 @@ def _power_law(rod: Rod, lossless: list[Cavity], bar: Bar) -> DecayLaw:
 
 def _exponent_of_loss(rooms: Rooms, side: Boundary) -> Exponent:
     """A nearly rigid side absorbs in proportion to the real part of its admittance."""
-    rod, budget = rooms.rod, Budget(WORK)
+    rod, budget = rooms.rod, Budget(SECOND)
+    is_jump = side.abrupt and side.abrupt.high < _JUMP
+    thinnest = rod.length * (_THINNEST_BY_A_JUMP if is_jump else _THINNEST_BY_A_RAMP)
     frequencies, losses = [], []
     for frequency in FIRST_MODE * rod.spacing * 10.0 ** np.arange(_DECADES):
         skin = rooms.skin(side, frequency)
         if skin is None:
             continue
-        if skin.length < _THINNEST_SKIN * rod.length or budget.spent:
+        if skin.length < thinnest:
             break
         try:
-            value, work = admittance(skin, side.side, frequency)
+            losses.append(admittance(skin, side.side, frequency, budget).real)
         except NotCovered:
             break
-        budget.left -= work
         frequencies.append(frequency)
-        losses.append(value.real)
     return exponent_of(np.array(frequencies), np.array(losses))
 
 

@@ -1,8 +1,8 @@
 """The r of something that falls like frequency^-r, from its values at geometric frequencies.
 
 The next term of such a law is a smaller power. So the local slopes approach their limit like a
-geometric sequence, whose remaining way Aitken's formula gives: from the last two moves m and m', with
-q = m' / m, it is m' q / (1 - q).
+geometric sequence, whose remaining way Aitken's formula gives: from the last two moves m and m',
+with q = m' / m, it is m' q / (1 - q).
 """
 
 from typing import NamedTuple
@@ -45,6 +45,6 @@ def exponent_of(frequencies: Array, values: Array) -> Exponent:
         before, limit = slopes[2:] + moves[1:] * ratios / (1 - ratios)
         error = abs(limit - before) / (1 - ratios[-1]) + _SHARE_OF_THE_WAY * abs(limit - slopes[-1])
         return Exponent(float(limit), float(error) + _NOISE)
-    if (ratios <= 0).any() or np.abs(moves).max() < _NOISE:  # They only scatter.
+    if (ratios <= 0).any() or np.abs(moves).max() < 10 * _NOISE:  # They only scatter.
         return Exponent(float(slopes[-1]), 2 * float(np.ptp(slopes)) + _NOISE)
     return Exponent(float(slopes[-1]), np.inf)

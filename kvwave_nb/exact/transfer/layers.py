@@ -12,12 +12,32 @@ import numpy as np
 from ..._support.types import Array
 from ...model.pieces import interval_of
 from ...model.problem import Layer, Problem
+from ..cavities import is_real
 from ..material import Side
 from ..rod import Rod
 
-_MATCHED = 1e-14  # g over the impedance differs from 1 by no more than rounding
+_ROUNDING = 1e-14  # by which two equal numbers may differ
 #: Of the length. A cut closer than this to another would leave a sliver that only adds rounding.
 _SAME_PLACE = 1e-9
+
+
+def as_stack(rod: Rod) -> Rod | None:
+    """The rod as constant layers, if that is what its formulas, functions and tables come to."""
+    if rod.is_stack:
+        return rod
+    real = is_real(rod, rod.cuts[:-1], rod.cuts[1:])
+    values = np.array(list(vars(rod.material).values()))[:, real]  # [coefficient, piece, point]
+    if rod.mu or (np.ptp(values, axis=2) > _ROUNDING * values.max(axis=2)).any():
+        return None
+    values = values[..., 0]
+    changes = (np.abs(np.diff(values)) > _ROUNDING * values[:, 1:]).any(axis=0)
+    cuts = np.concatenate([rod.cuts[:1], rod.cuts[:-1][real][1:][changes], rod.cuts[-1:]])
+    materials = values[:, np.append(True, changes)].T.tolist()
+    layers = [
+        Layer(width, k, eta, density=rho, friction=gamma)
+        for width, (k, eta, rho, gamma) in zip(np.diff(cuts), materials, strict=True)
+    ]
+    return _restacked(rod, layers)
 
 
 def neighbours(rod: Rod, j: int) -> dict[Side, int]:
@@ -31,7 +51,7 @@ def hidden_layers(rod: Rod) -> set[int]:
     for side in Side:
         inward = list(enumerate(rod.slabs))[:: -side.outward]
         for j, slab in inward:
-            if not (slab.lossless and abs(rod.dashpots[side] / slab.impedance - 1) < _MATCHED):
+            if not (slab.lossless and abs(rod.dashpots[side] / slab.impedance - 1) < _ROUNDING):
                 break
             hidden.add(j)
     return hidden

@@ -16,6 +16,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..._support.types import Array
+from ..budget import Budget
 from ..material import Material, Side
 from ..rod import NotCovered, Rod
 from .roots import NOT_ZERO, TINY, Sample, safe_step
@@ -28,6 +29,8 @@ _PHASE_ROUNDING = 1e-14  # for each radian of a step, which no halving can mend
 _SHORTEST = 1e-13  # of the rod: a step this short leads to a singular point, and is not halved
 _LEAST_PHASE = 1e-150  # keeps sinh p / p from 0 / 0
 _AT_ONCE = 6000  # steps times points: more would leave the processor's cache
+#: Python's own time for one evaluation of F, and for each layer in it, in steps.
+_CALL_WORK, _LAYER_WORK = 250, 30
 #: F'/F comes from a difference in z, over this share of 1 / travel. It balances
 #: truncation against rounding, but must stay above `_LEAST_NUDGE` of |z|.
 _NUDGE, _LEAST_NUDGE = 1e-7, 1e-13
@@ -96,24 +99,31 @@ def _too_long(rod: Rod, starts: Array, h: Array, z: Array) -> Array:
     return long
 
 
-class Shot:
-    """F on the steps between `edges`. It counts its `work`, in steps, and stops at its `budget`."""
+def _charge(budget: Budget, work: float, z: Array) -> None:
+    budget.left -= work
+    if budget.spent:
+        raise NotCovered(f"the eigenvalues near frequency {z.imag.max():.3g} take too much work")
 
-    def __init__(self, rod: Rod, edges: Array) -> None:
+
+class Shot:
+    """F on the steps between `edges`. Its work comes out of the budget."""
+
+    def __init__(self, rod: Rod, edges: Array, budget: Budget) -> None:
         self.rod = rod
         self.edges = edges
         self.h = np.diff(edges)
         self.material = _material_in(rod, edges[:-1], self.h)
         self.first_steps = np.unique(np.searchsorted(edges, rod.interfaces))  #: of the layers
-        self.work = 0
-        self.budget = np.inf
+        self.budget = budget
+        self.evaluations_left = np.inf
 
     @classmethod
-    def fitted(cls, rod: Rod, z: Array) -> "Shot":
+    def fitted(cls, rod: Rod, z: Array, budget: Budget) -> "Shot":
         """With steps that have been halved until they are short enough at the points z."""
         edges = rod.cuts
         starts, h = edges[:-1], np.diff(edges)
         while len(starts):
+            _charge(budget, 2 * len(z) * len(h) + 10 * _CALL_WORK, z)
             long = _too_long(rod, starts, h, z)
             starts, h = starts[long], h[long] / 2
             edges = np.append(edges, starts + h)
@@ -123,14 +133,17 @@ class Shot:
                     f"frequency {z.imag.max():.3g} is too high for these variable coefficients: "
                     f"it needs more than {MAX_STEPS:,} steps along the rod; ask for a lower one"
                 )
-        return cls(rod, np.unique(edges))
+        return cls(rod, np.unique(edges), budget)
 
     def halved(self) -> "Shot":
-        return Shot(self.rod, np.union1d(self.edges, self.edges[:-1] + self.h / 2))
+        return Shot(self.rod, np.union1d(self.edges, self.edges[:-1] + self.h / 2), self.budget)
 
     def __call__(self, z: Array) -> Sample:
-        self.work += len(z) * len(self.h)
-        if self.work > self.budget:
+        _charge(
+            self.budget, len(z) * len(self.h) + _CALL_WORK + _LAYER_WORK * len(self.first_steps), z
+        )
+        self.evaluations_left -= len(z)
+        if self.evaluations_left < 0:
             raise NotCovered(f"rounding hides the eigenvalues near {np.median(z):.4g}")
         parts = np.array_split(z, min(len(z), 1 + len(z) * len(self.h) // _AT_ONCE))
         log, slope, step = np.hstack([self._around(part) for part in parts])
@@ -143,11 +156,13 @@ class Shot:
         before, after = slice(len(z)), slice(len(z), None)
         F_before, F_after = F[before], F[after] * np.exp(log_scale[after] - log_scale[before])
         mean = np.where(F_before == -F_after, NOT_ZERO, (F_before + F_after) / 2)
+        # The real axis is singular from -k / eta on. Go at most half way to there.
+        beside = np.maximum(z.real + self.rod.creep_rate, 0)
+        step = self._safe_step(p[:, before], p[:, after], nudge)
         return Sample(
             log=log_scale[before] + np.log(mean),
             slope=(F_after - F_before) / (2 * nudge * mean),
-            # The real axis is singular, so go at most half way to it.
-            step=np.minimum(self._safe_step(p[:, before], p[:, after], nudge), np.abs(z.imag) / 2),
+            step=np.minimum(step, np.hypot(beside, z.imag) / 2),
         )
 
     def _safe_step(self, p_before: Array, p_after: Array, nudge: Array) -> Array:
