@@ -63,3 +63,15 @@ def test_error_of_the_first_eigenvalue(mesh, errors):
         A = np.block([[0 * eye, eye], [-system.K.toarray() / m, -system.D.toarray() / m]])
         error = np.abs(np.linalg.eigvals(A) - (-0.2941726361 + 2.5128977379j)).min()
         assert error == pytest.approx(expected, rel=5e-3)
+
+
+@pytest.mark.parametrize("mesh", ["cell", "vertex"])
+def test_a_blow_between_two_nodes_keeps_its_momentum(mesh):
+    system = kv.assemble(rod(v0="abs(x - 0.53) < 1e-3"), 30, mesh=mesh)
+    assert system.mass @ system.initial("v0") == pytest.approx(2e-3)
+
+
+def test_the_faint_tail_of_a_damper_is_not_refused_as_a_lone_cell():
+    """In the last cell before a Gaussian underflows, the link weights have done so already."""
+    problem = kv.Problem([kv.Layer(1, viscosity="exp(-((x - 0.5) / 0.01)^2)")])
+    assert kv.assemble(problem, 200).viscosity.max() > 100

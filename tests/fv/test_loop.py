@@ -75,3 +75,15 @@ def test_the_compiled_loop(problem, mesh, scheme):
 def test_the_jumps(problem, mesh, scheme):
     assume(not problem.is_floating)
     assert_like_the_plain_loop("jump", problem, mesh=mesh, scheme=scheme)
+
+
+@pytest.mark.parametrize(("shift", "T"), [(1e9, 0.1), (1, 6)])
+def test_a_rigid_shift_does_not_show_in_a_short_run(shift, T):
+    """The rounding of U.K.U would swamp the energy: at the first step, or once it has decayed."""
+
+    def energy(u0):
+        layer = kv.Layer(1, "1 + (x - 0.5)^2", friction=6)
+        problem = kv.Problem([layer], u0, "cos(pi * x)", left="free", right="free")
+        return kv.solve(problem, T, cells=40).energy
+
+    np.testing.assert_allclose(energy(shift), energy(0), rtol=1e-5)
