@@ -27,6 +27,7 @@ _DEEPEST = 12
 #: `_SLOW_AGREEMENT`. They hold `_SLOW_RADIANS` beyond the lowest mode, and are solved densely.
 _SLOW_LEVELS = ((8, 5e-4), (11, 5e-6), (14, 5e-8))
 _SLOW_AGREEMENT, _SLOW_RADIANS, _SLOW_SIZE = 2e-4, 8, 700
+_WORK_PER_NODE, _CUBED_SIZE_PER_WORK = 10, 100  # measured, for making them and for solving
 _RIGID = 1e-9  # of the lowest frequency: a smaller eigenvalue is that of a lasting rigid motion
 
 
@@ -78,7 +79,7 @@ def low_modes(rod: Rod, top: float, budget: Budget) -> tuple[list[Mode], float]:
             least = min(least, -values[0].real)
         reached = end
     if rod.floating or least > min(rod.slowest_real, rod.lowest / np.sqrt(2)):
-        found += _creeping(rod)
+        found += _creeping(rod, budget)
     return found, reached
 
 
@@ -96,11 +97,11 @@ def friction_rate(rod: Rod) -> float:
     return float((rod.material.gamma / rod.material.rho).max())
 
 
-def _creeping(rod: Rod) -> list[Mode]:
+def _creeping(rod: Rod, budget: Budget) -> list[Mode]:
     """The slowest real or nearly real eigenvalue, if one lies above the cluster at -k / eta."""
     before = None
     for degree, tolerance in _SLOW_LEVELS:
-        found = _slowest_on_elements(rod, degree, tolerance)
+        found = _slowest_on_elements(rod, degree, tolerance, budget)
         slowest = found[0] if found else complex(-rod.creep_rate)
         if before and (before == slowest or abs(slowest.real / before.real - 1) < _SLOW_AGREEMENT):
             return [Mode(z, _SLOW_AGREEMENT * -z.real) for z in found]
@@ -108,7 +109,7 @@ def _creeping(rod: Rod) -> list[Mode]:
     raise NotCovered(f"the slow eigenvalue near {slowest:.4g} changes under refinement")
 
 
-def _slowest_on_elements(rod: Rod, degree: int, tolerance: float) -> list[complex]:
+def _slowest_on_elements(rod: Rod, degree: int, tolerance: float, budget: Budget) -> list[complex]:
     frequency = rod.lowest + _SLOW_RADIANS / rod.travel
     basis = elements.fit(rod, 1j * frequency, degree, tolerance, _SLOW_SIZE)
     if basis is None:
@@ -116,6 +117,7 @@ def _slowest_on_elements(rod: Rod, degree: int, tolerance: float) -> list[comple
             "the coefficients have too much fine detail to find the slowest modes; "
             "smooth or thin any table, or use fewer layers"
         )
+    budget.left -= _WORK_PER_NODE * basis.nodes.x.size + basis.size**3 / _CUBED_SIZE_PER_WORK
     z = Generator(basis).slow_eigenvalues()
     reach = min(rod.creep_rate, frequency + friction_rate(rod))
     z = z[(np.abs(z.imag) <= -z.real) & (-z.real < reach)]

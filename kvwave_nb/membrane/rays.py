@@ -20,18 +20,18 @@ from ..exact.cavities import Cavity, is_real, near_edges
 from ..exact.limit import ACCURACY, Damping
 from ..exact.material import Side
 from ..exact.rod import Rod
+from ..model.pieces import interval_of
 
 #: Cells across a cavity, on which n^2 is taken to be linear, and values of p. The limit is found on
 #: these and on half as many, and the change counts as its error.
 _CELLS, _RAYS = 2000, 400
 _SAME = 1e-7  # A smaller relative step in the material is its slope across a sliver, or rounding.
-#: Of the steepest slope of n^2. At the edge of a piece, a slope under this is taken to be zero.
-_LEVEL = 1e-2
 
 
 class _Cells(NamedTuple):
     """Each array is [cell] or [cell, side]."""
 
+    piece: Array  #: the smooth piece in which each lies
     widths: Array
     n2: Array
     rate: Array  #: gamma / rho
@@ -54,14 +54,20 @@ def _cells(section: Rod, cavity: Cavity, count: int) -> _Cells:
     material = near_edges(section, low, high)
     n2, Z = material.rho / material.k, material.impedance
     steps = np.abs([n2[1:, 0] / n2[:-1, 1] - 1, Z[1:, 0] / Z[:-1, 1] - 1]).max(axis=0)
-    return _Cells(high - low, n2, material.gamma / material.rho, steps > _SAME)
+    return _Cells(
+        piece=interval_of(low, part.cuts),
+        widths=high - low,
+        n2=n2,
+        rate=material.gamma / material.rho,
+        jumps=steps > _SAME,
+    )
 
 
 def _bounds(cells: _Cells, cavity: Cavity, rays: int) -> tuple[float, float]:
     """On the least mean of gamma / rho."""
     # The mean has a cusp where a ray just touches a side, or a jump.
-    edges = np.append(True, cells.jumps), np.append(cells.jumps, True)
-    touching = np.concatenate([cells.n2[edges[side], side] for side in Side])
+    after_a_jump, before_a_jump = np.append(True, cells.jumps), np.append(cells.jumps, True)
+    touching = np.append(cells.n2[after_a_jump, Side.LEFT], cells.n2[before_a_jump, Side.RIGHT])
     even = np.linspace(0, cells.n2.max(), rays // 2, endpoint=False)
     turning = np.quantile(cells.n2, np.linspace(0, 1, rays // 2, endpoint=False))
     low = high = _least_on_a_line(cells)
@@ -73,24 +79,20 @@ def _bounds(cells: _Cells, cavity: Cavity, rays: int) -> tuple[float, float]:
 
 
 def _least_on_a_line(cells: _Cells) -> float:
-    """The least gamma / rho where a ray can stay."""
+    """The least gamma / rho where a ray can stay: where n^2 is level, or has a peak."""
     left, right = cells.n2.T
     slope = (right - left) / cells.widths
-    flat = np.abs(right - left) <= np.finfo(float).eps * left
-    level = np.abs(slope) <= _LEVEL * np.abs(slope).max()
-    # Between two cells: does n^2 fall away on both sides, or turn smoothly? A side counts as a
-    # fall.
-    same = np.abs(left[1:] / right[:-1] - 1) <= _SAME
-    falls_after = np.append(np.where(same, slope[1:] <= 0, left[1:] < right[:-1]), True)
-    falls_before = np.append(True, np.where(same, slope[:-1] >= 0, right[:-1] < left[1:]))
-    turns = same & level[1:] & level[:-1] & (slope[1:] * slope[:-1] < 0)
-    # Or does its slope come to zero without a turn, as at an inflection or against a side?
-    size = np.pad(np.abs(slope), 1, constant_values=np.inf)
-    stalls = (2 * size[1:-1] < np.maximum(size[:-2], size[2:])) & (size[1:-1] <= size[:-2])
-    stalls &= (size[1:-1] <= size[2:]) & level
-    stays_left = flat | stalls | ((slope <= 0) & falls_before)
-    stays_right = flat | stalls | ((slope >= 0) & falls_after) | np.append(turns, False)
-    return float(cells.rate[np.column_stack([stays_left, stays_right])].min(initial=np.inf))
+    # A smooth slope may vanish in a cell if it is no larger than its change to the next one.
+    change = np.pad(np.where(np.diff(cells.piece) == 0, np.abs(np.diff(slope)), 0), 1)
+    level = np.abs(slope) <= np.maximum(change[:-1], change[1:])
+
+    continuous = np.abs(left[1:] / right[:-1] - 1) <= _SAME
+    falls_after = np.where(continuous, slope[1:] <= 0, left[1:] < right[:-1])
+    rises_before = np.where(continuous, slope[:-1] >= 0, right[:-1] < left[1:])
+    peak_at_left = (slope <= 0) & np.append(True, rises_before)
+    peak_at_right = (slope >= 0) & np.append(falls_after, True)
+    stays = np.column_stack([level | peak_at_left, level | peak_at_right])
+    return float(cells.rate[stays].min())
 
 
 def _legs(cells: _Cells, cavity: Cavity, p2: float) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ import pytest
 from helpers import layers, passive_ends, ramp, rod
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import linalg
+from known_laws import dense_eigenvalues
 
 import kvwave_nb as kv
 from kvwave_nb.exact.galerkin import elements
@@ -106,30 +106,6 @@ def test_count_by_the_argument_principle(delta, widths):
     )
 
 
-def galerkin(problem, degree=36):
-    """The eigenvalues of a dense spectral-element discretisation."""
-    legendre = np.polynomial.legendre
-    nodes = np.r_[-1, legendre.Legendre.basis(degree).deriv().roots().real, 1]
-    x, weights = legendre.leggauss(degree + 1)
-    basis = np.linalg.inv(legendre.legvander(nodes, degree))
-    value, slope = legendre.legval(x, basis), legendre.legval(x, legendre.legder(basis))
-    n = degree * len(problem.layers) + 1
-    M, D, K = np.zeros((3, n, n))
-    for j, layer in enumerate(problem.layers):
-        block = (slice(j * degree, (j + 1) * degree + 1),) * 2
-        mass = value * weights @ value.T * layer.width / 2
-        bend = slope * weights @ slope.T * 2 / layer.width
-        M[block] += layer.density * mass
-        D[block] += layer.friction * mass + layer.viscosity * bend
-        K[block] += layer.stiffness * bend
-    for i, end in zip((0, -1), problem.ends, strict=True):
-        D[i, i] += getattr(end, "g", 0)
-    keep = slice(int(problem.left == "fixed"), n - (problem.right == "fixed"))
-    M, D, K = M[keep, keep], D[keep, keep], K[keep, keep]
-    eye = np.eye(len(M))
-    return linalg.eigvals(np.block([[0 * eye, eye], [-linalg.solve(M, K), -linalg.solve(M, D)]]))
-
-
 stacks = st.builds(
     kv.Problem, st.lists(layers, min_size=1, max_size=4), left=passive_ends, right=passive_ends
 )
@@ -141,7 +117,7 @@ def test_random_stacks_against_spectral_elements(problem):
     def window(z):
         return z[(z.imag > 0.2137) & (z.imag < 3.137) & (z.real > -0.4137)]
 
-    assert_same(window(kv.eigenvalues(problem, 4)), window(galerkin(problem)), rtol=1e-7)
+    assert_same(window(kv.eigenvalues(problem, 4)), window(dense_eigenvalues(problem)), rtol=1e-7)
 
 
 @settings(max_examples=25)
@@ -177,7 +153,7 @@ def test_a_window_below_everything_gives_a_hint():
         assert not len(kv.eigenvalues(kv.Problem([kv.Layer(1, 2e11, density=7800)])))
 
 
-@pytest.mark.parametrize("delta", [1, "1 + 0 * x"])
+@pytest.mark.parametrize("delta", [1, "1 + 1e-11 * x"])
 def test_min_frequency(delta):
     whole = kv.eigenvalues(rod(), 330)
     assert_same(
@@ -215,13 +191,16 @@ def test_variable_stiffness_against_a_closed_form():
 @settings(max_examples=10)
 @given(stacks)
 def test_shooting_and_galerkin_on_constant_stacks(problem):
-    """The same stack, written as a formula, must give every eigenvalue with |Re| < Im."""
-    first = replace(problem.layers[0], density=f"{problem.layers[0].density} + 0 * x")
+    """Nearly the same stack must give every eigenvalue, up to the last with |Re| < Im."""
+    first = replace(problem.layers[0], density=f"{problem.layers[0].density} + 1e-11 * x")
     written = replace(problem, layers=[first, *problem.layers[1:]])
     exact = kv.eigenvalues(problem, 12.37)
-    exact = exact[-exact.real < exact.imag]
+    depth = -exact.real[-exact.real < exact.imag].min(initial=0)
+    exact = exact[(-exact.real <= depth) & (exact.imag > -0.03 * exact.real)]
     found = kv.eigenvalues(written, 12.37)
-    assert_same(found[-found.real < found.imag], exact, 1e-7)
+    assert_same(
+        found[(-found.real <= depth * (1 + 1e-6)) & (found.imag > -0.03 * found.real)], exact, 1e-7
+    )
     dense = Generator(elements.fit(Rod.of(written), 25j, 12, 1e-9, 2000)).slow_eigenvalues()
     assert np.abs(exact[exact.real > -0.3, None] - dense).min(axis=1).max(initial=0) < 1e-6
 
@@ -230,3 +209,41 @@ def test_eigenvalues_that_rounding_hides_are_owned_up_to():
     with pytest.warns(UserWarning, match=r"damping above .* may be missing"):
         (found,) = kv.eigenvalues(ramp(2), 1007, min_frequency=1004)
     assert 1 / kv.resolvent_norm(ramp(2), found.imag) < -found.real < 10
+
+
+def test_no_mode_is_left_out_that_is_less_damped_than_one_given():
+    """Here the least damped mode has |Re| > Im."""
+    problem = kv.Problem([kv.Layer(1, friction="2 / (x + 0.01)")])
+    assert kv.eigenvalues(problem, 30).real.max() == pytest.approx(-3.255, abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    "layer",
+    [
+        kv.Layer(1, "1 + x", "0.1 + 0.05 * x"),
+        kv.Layer(1, density="1 + x", friction="11 - 2 * x"),
+        kv.Layer(1, viscosity="0.02 * (1 + x^2)", friction="5 + 2 * x"),
+    ],
+)
+@pytest.mark.parametrize("height", [None, 3])
+def test_the_list_is_complete_up_to_its_most_damped_mode(layer, height):
+    problem = kv.Problem([layer], height=height)
+    found = kv.eigenvalues(problem, 60, transverse=height and 1)
+    z = dense_eigenvalues(problem, 60, np.pi / height if height else 0)
+    expected = z[(z.imag > -0.03 * z.real) & (z.imag <= 60) & (z.real > 1.0001 * found.real.min())]
+    assert_same(found[found.imag > -0.03 * found.real], expected, 1e-5)
+
+
+@pytest.mark.parametrize(
+    "friction",
+    [([0, 1, 1, 2], [0, 0, 9, 9]), "9 * (x > 1)", lambda x: 9.0 * (x > 1), "9 * (x > 1) + 0 * x"],
+)
+def test_constant_layers_give_one_list_however_they_are_written(friction):
+    expected = kv.eigenvalues(
+        kv.Problem([kv.Layer(1, 1, 0.02), kv.Layer(1, 1, 0.02, friction=9)]), 30
+    )
+    assert (-expected.real > expected.imag).any()
+    found = kv.eigenvalues(
+        kv.Problem([kv.Layer(2, "1", ([0, 2], [0.02] * 2), friction=friction)]), 30
+    )
+    assert_same(found, expected, 1e-9)

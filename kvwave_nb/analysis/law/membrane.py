@@ -7,8 +7,10 @@ they do at their very edges.
 
 Otherwise the decay is exponential, and its rate is twice the least of: the limit along rays, in
 each cavity (`membrane/rays.py`); the least k / eta; and the low modes. These are searched for one
-transverse mode after another, until no higher one can be less damped, or until their least damping
-has stopped falling.
+transverse mode after another. By its energy, no mode that oscillates is damped less than the least
+of (gamma + mu^2 eta) / (2 rho), which rises with mu. The search ends when that passes the rate. In
+a cavity it may never do so, and there it is enough that the modes' least damping has stopped
+falling.
 """
 
 from contextlib import suppress
@@ -47,12 +49,14 @@ def law_of_membrane(section: Rod, bar: Bar) -> DecayLaw:
 
 def _low_modes(rod: Rod, budget: Budget) -> list[Mode]:
     top = rod.mu * rod.material.speed.max() + _LOW_MODES * rod.spacing
-    modes, reached = low_modes(rod, top, budget)
-    if reached < top:
-        raise NotCovered(
-            "the damping nearly vanishes along a line, and its slowest modes are beyond reach"
-        )
-    return modes
+    with suppress(NotCovered):
+        modes, reached = low_modes(rod, top, budget)
+        if reached >= top:
+            return modes
+    raise NotCovered(
+        f"the slowest modes with the wavenumber {rod.mu:.3g} in y are beyond reach, as where the "
+        "damping nearly vanishes along a line"
+    )
 
 
 def _power_law(section: Rod, bands: list[tuple[float, float]], bar: Bar) -> DecayLaw:
@@ -127,11 +131,11 @@ def _exponential_law(section: Rod, bar: Bar) -> DecayLaw:
     budget = Budget(_LOW_WORK)
     for m in count(1):
         rod = rod_of(section, m)
-        # By its energy, no mode that oscillates is damped less than this. It rises with m.
-        bound = ((material.gamma + rod.mu**2 * material.eta) / (2 * material.rho)).min()
-        if m > 1 and bound >= (1 - ACCURACY) * verdict.least(candidates).low:
+        bounds = (material.gamma + rod.mu**2 * material.eta) / (2 * material.rho)
+        lower = bounds < (1 - ACCURACY) * verdict.least(candidates).low
+        if m > 1 and not lower.any():
             break
-        if limits and _has_stopped_falling(leasts, limit):
+        if not lower[material.eta > 0].any() and _has_stopped_falling(leasts, limit):
             break
         found = _low_modes(rod, budget)
         modes += found
