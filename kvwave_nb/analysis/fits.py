@@ -7,9 +7,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from .._support import display
-from .._support.types import Array, LawName, Numbers, Window
+from .._support.types import Array, LawName, Numbers, PandasTable, Tabulated, Window
 from ..api.run import Run
-from ..model import inputs
+from ..model import inputs, measured
 from .trust import trusted_until
 
 #: A law is best only if its residual is under this share of the other's...
@@ -24,9 +24,12 @@ _LEAST_RESIDUAL = 1e-7
 _DOUBT = 0.03
 #: An energy that is negative by no more than this share of the largest is zero.
 _ROUNDING = 1e-12
+#: Any line passes through two samples, so it takes a third to judge a law.
+_LEAST_SAMPLES = 3
 
-#: A run; the times that go with `energy`; or both arrays, as (t, energy).
-Decay = Run | Numbers | tuple[Numbers, Numbers]
+#: A run; the times that go with `energy`; or times and energies, in any form of a table.
+Decay = Run | Numbers | Tabulated
+Energies = Numbers | PandasTable
 Best = LawName | Literal["neither"]
 
 _CAUTION = (
@@ -86,19 +89,20 @@ class _Line(NamedTuple):
 
 
 def fit_decay(
-    run: Decay, energy: Numbers | None = None, *, window: Window | None = None
+    run: Decay, energy: Energies | None = None, *, window: Window | None = None
 ) -> DecayFit:
-    """Fit a run, or arrays `(t, energy)`, over a window of time: by default the second half.
+    """Fit a run, or a table `(t, energy)`, over a window: by default the record's second half.
 
     A law is `best` if its residual is under half the other's and under 2% of the fall in ln E.
     This describes the window only; `trusted` says whether the run is right there.
     """
     t, log_energy = _series(run, energy)
-    start, end = _read_window(window, float(t.max()))
-    inside = (t > 0) & (t >= start * (1 - inputs.SLACK)) & (t <= end * (1 + inputs.SLACK))
-    if len(np.unique(t[inside])) < 3:
+    start, end = _default_window(t) if window is None else _read_window(window)
+    inside = _inside(t, start, end)
+    if not _are_enough(t[inside]):
         remedy = (
-            f"it holds fewer than 3 of the samples on [0, {t.max():g}]; widen it or record more"
+            f"it holds fewer than {_LEAST_SAMPLES} of the samples on [{t[0]:g}, {t[-1]:g}]; "
+            "widen it or record more"
         )
         raise inputs.bad("window", (start, end) if window is None else window, remedy)
     t = t[inside]
@@ -126,10 +130,30 @@ def fit_decay(
     return fit
 
 
-def _read_window(window: Window | None, last: float) -> tuple[float, float]:
-    times: tuple[float, ...] = (last / 2, last)
-    if window is not None:
-        times = inputs.several("window", window, inputs.number)
+def _inside(t: Array, start: float, end: float) -> Array:
+    """Which times lie in a window, and have a logarithm."""
+    return (t > 0) & (t >= start * (1 - inputs.SLACK)) & (t <= end * (1 + inputs.SLACK))
+
+
+def _are_enough(t: Array) -> bool:
+    return len(np.unique(t)) >= _LEAST_SAMPLES
+
+
+def _default_window(t: Array) -> tuple[float, float]:
+    """The second half of the record; or, if that is too sparse, of the time since t = 0."""
+    first, last = float(t[0]), float(t[-1])
+    middle = (first + last) / 2
+    if _are_enough(t[_inside(t, middle, last)]) or not _are_enough(t[_inside(t, last / 2, last)]):
+        return middle, last
+    display.warn(
+        f"the record's second half, from t = {middle:g}, has fewer than {_LEAST_SAMPLES} samples, "
+        f"so the fit starts at t = {max(first, last / 2):g}; give a window, or record more"
+    )
+    return last / 2, last
+
+
+def _read_window(window: Window) -> tuple[float, float]:
+    times = inputs.several("window", window, inputs.number)
     if len(times) != 2 or not 0 <= times[0] < times[1]:
         raise inputs.bad("window", window, "give two times (start, end) with 0 <= start < end")
     return times[0], times[1]
@@ -150,8 +174,8 @@ def _best(exponential: _Line, polynomial: _Line, fall: float) -> Best:
     return "neither"
 
 
-def time_to_lose(run: Decay, energy: Numbers | None = None, *, fraction: float = 0.999) -> float:
-    """When a run, or arrays `(t, energy)`, first loses a fraction of its initial energy.
+def time_to_lose(run: Decay, energy: Energies | None = None, *, fraction: float = 0.999) -> float:
+    """When a run, or a table `(t, energy)`, first loses a fraction of its initial energy.
 
     ln E is interpolated between samples, with a warning if they are too far apart for that.
     The result is inf if the energy is not lost by the end.
@@ -164,7 +188,7 @@ def time_to_lose(run: Decay, energy: Numbers | None = None, *, fraction: float =
     after = int(lost[0]) if len(lost) else len(t)  # the first sample after the loss
     unknown = np.flatnonzero(~np.isfinite(log_energy[:after]))
     if len(unknown):
-        raise ValueError(f"energy is not finite at t = {t[unknown[0]]:g}: drop that sample")
+        raise ValueError(f"energy is not finite at t = {t[unknown[0]]:g}: drop or mask it")
     if after == len(t):
         return np.inf
 
@@ -185,7 +209,7 @@ def time_to_lose(run: Decay, energy: Numbers | None = None, *, fraction: float =
         others = t[after - 1 : after + 1]
     if np.isnan(time):
         time = t[after]
-    if np.nanmax(np.abs(others - time)) > _DOUBT * time:
+    if np.nanmax(np.abs(others - time)) > _DOUBT * (time - t[0]):
         display.warn(
             f"the samples at t = {t[after - 1]:g} and {t[after]:g} are too far apart to say when, "
             "between them, the energy is lost; record more samples there"
@@ -199,15 +223,8 @@ def _series(run: Any, energy: Any) -> tuple[Array, Array]:
         if energy is not None:
             raise inputs.bad("energy", energy, "a run has its own; give a window as window=(a, b)")
         return run.t, run.log_energy
-    try:
-        given = tuple(run) if energy is None else (run, energy)
-        t, energy = (np.asarray(part, dtype=float) for part in given)
-    except (TypeError, ValueError):
-        raise inputs.bad("run", run, "give a run, or two arrays (t, energy)") from None
-    if t.ndim != 1 or t.shape != energy.shape or not t.size:
-        raise ValueError(f"t has shape {t.shape}, energy {energy.shape}: give two of equal length")
-    for name, part in zip(("t", "energy"), given, strict=True):
-        inputs.check_plain(name, part)
+    name, given = ("run", run) if energy is None else ("(t, energy)", (run, energy))
+    (t,), energy = measured.read(name, given, "t", quantity="energy", otherwise="a run, or")
     order = np.argsort(inputs.real_array("t", t), kind="stable")
     rounding = _ROUNDING * np.abs(np.nan_to_num(energy)).max()
     with np.errstate(divide="ignore", invalid="ignore"):

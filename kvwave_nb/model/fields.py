@@ -10,9 +10,8 @@ import numpy as np
 
 from .._support.types import Array, Field, Numbers
 from . import formula, inputs
-from .table import Table, read_table
-
-_SYNONYMS = {"time": "t", "times": "t", "tau": "t", "position": "x", "pos": "x"}
+from .measured import SYNONYMS
+from .table import Table, Uncovered, read_table
 
 #: A user's own, of which nothing is known until it is called.
 UserFunction = Callable[..., Any]
@@ -68,8 +67,14 @@ def evaluate(name: str, value: Field, constants: Mapping[str, float], **at: Numb
     elif isinstance(value, Table):
         try:
             result = value(*axes.values())
-        except LookupError as error:
-            raise inputs.bad(name, value, str(error)) from None
+        except Uncovered as error:
+            remedy = f"{error}; extend it"
+            if list(axes)[error.dimension] == "x" and error.fits_if_shifted:
+                remedy += (
+                    ". If it is in a layer's own x, add the x at which that layer starts: x is "
+                    "global, and counts from the left end of the rod"
+                )
+            raise inputs.bad(name, value, remedy) from None
     elif callable(value):
         result = _call(name, value, points)
     else:
@@ -165,7 +170,7 @@ def _match(parameters: list[Parameter], variables: list[str]) -> dict[str, str]:
         word = parameter.name.strip("_")
         is_option = parameter.default is not parameter.empty and i >= len(variables)
         if not is_option:  # In f(x, s, T=10), T is not the time.
-            word = _SYNONYMS.get(word.lower(), word.lower())
+            word = SYNONYMS.get(word.lower(), word.lower())
         if word in variables and word not in variable_of.values():
             variable_of[parameter.name] = word
 

@@ -8,10 +8,9 @@ import numpy as np
 
 from .._support import display
 from .._support.types import Array, Numbers
-from . import inputs
+from . import measured
 from .pieces import interval_of
 
-_FORMS = "give a number, a formula, a function, or a table as two arrays ({}, values)"
 #: A table may fall short of its range by this share, as one in single precision does.
 _SHORTFALL = 1e-7
 #: Stands for the zero gap at a jump, so that nothing is divided by zero.
@@ -27,16 +26,29 @@ class _Side(NamedTuple):
 
 def _sides(axis: Array, x: Array) -> tuple[_Side, _Side]:
     """The knots to the left and to the right of x."""
-    slack = _SHORTFALL * (axis[-1] - axis[0])
-    if x.size and not axis[0] - slack <= x.min() <= x.max() <= axis[-1] + slack:
-        needed = x.min() if x.min() < axis[0] - slack else x.max()
-        raise LookupError(
-            f"it covers {axis[0]:g} to {axis[-1]:g}, but is needed at {needed:g}; extend it"
-        )
     i = interval_of(x, axis)
     gap = np.maximum(axis[i + 1] - axis[i], _LEAST_GAP)
     share = np.clip((x - axis[i]) / gap, 0, 1)
     return _Side(i, 1 - share), _Side(i + 1, share)
+
+
+class Uncovered(LookupError):
+    """A table is needed beyond its range."""
+
+    def __init__(self, dimension: int, axis: Array, x: Array) -> None:
+        needed = x.min() if axis[0] - x.min() > x.max() - axis[-1] else x.max()
+        super().__init__(f"it covers {axis[0]:g} to {axis[-1]:g}, but is needed at {needed:g}")
+        self.dimension = dimension
+        #: Whether it starts at 0, and would be long enough if it started later.
+        self.fits_if_shifted = abs(axis[0]) <= _slack(axis) and np.ptp(x) <= axis[-1] + _slack(axis)
+
+
+def _slack(axis: Array) -> float:
+    return float(_SHORTFALL * (axis[-1] - axis[0]))
+
+
+def _covers(axis: Array, x: Array) -> bool:
+    return not x.size or axis[0] - _slack(axis) <= x.min() <= x.max() <= axis[-1] + _slack(axis)
 
 
 class Table(display.Labelled):
@@ -61,7 +73,11 @@ class Table(display.Labelled):
 
         Variables beyond the table's own axes are ignored.
         """
-        sides = [_sides(axis, np.asarray(x)) for axis, x in zip(self.axes, at, strict=False)]
+        sides = []
+        for dimension, (axis, x) in enumerate(zip(self.axes, map(np.asarray, at), strict=False)):
+            if not _covers(axis, x):
+                raise Uncovered(dimension, axis, x)
+            sides.append(_sides(axis, x))
         terms = []
         for corner in product(*sides):
             index = tuple(side.knot for side in reversed(corner))
@@ -81,36 +97,20 @@ class Table(display.Labelled):
 
 
 def read_table(name: str, given: Any, variables: str) -> Table:
-    """From (x, values), rows of pairs, a pandas Series or DataFrame, or (x, t, values)."""
-    forms, parts = _FORMS.format(variables[0]), given
-    if hasattr(given, "iloc"):
-        parts = [given] if given.ndim == 1 else [column for _, column in given.items()]
-        if len(parts) == 1:
-            if type(given.index).__name__ == "RangeIndex":
-                raise inputs.bad(name, given, f"its index only counts the rows; {forms}")
-            parts.insert(0, given.index)
-    arrays = []
-    for part in parts:
-        inputs.check_plain(name, part)
-        try:
-            arrays.append(
-                np.ma.filled(np.ma.asarray(part).astype(float, casting="same_kind"), np.nan)
+    """Measured data as a table: finite, and sorted along each axis."""
+    otherwise = "a number, a formula, a function, or a table as"
+    axes, values = measured.read(name, given, variables, quantity=name, otherwise=otherwise)
+    if min(values.shape) < 2:
+        raise ValueError(f"{name} is a table of shape {values.shape}: give at least 2 points")
+    for what, array in (*zip(variables, axes, strict=False), ("value", values)):
+        if not np.isfinite(array).all():
+            row = np.argwhere(~np.isfinite(array))[0, 0]
+            remedy = "fill it, or drop it, as by df.dropna()"
+            if np.isnan(array).all():
+                remedy = "all are; if a file's rows end in a separator, give index_col=False"
+            raise ValueError(
+                f"{name} is a table with a missing or infinite {what} in row {row}: {remedy}"
             )
-        except (TypeError, ValueError):
-            raise inputs.bad(name, given, forms) from None
-    if len(arrays) > 2 and all(array.shape == (2,) for array in arrays):
-        arrays = list(np.transpose(arrays))
-    if not 2 <= len(arrays) <= len(variables) + 1 or any(a.ndim != 1 for a in arrays[:-1]):
-        raise inputs.bad(name, given, forms)
-    *axes, values = arrays
-    shape = tuple(map(len, axes[::-1]))
-    if values.shape != shape or min(shape) < 2:
-        raise ValueError(
-            f"{name} is a table whose values have shape {values.shape}, where its points ask for "
-            f"{shape}: give one value for each point, and at least 2 points"
-        )
-    if not all(np.isfinite(array).all() for array in arrays):
-        raise ValueError(f"{name} is a table with a missing or infinite entry: drop or fill it")
     for i, axis in enumerate(axes):
         order = (
             np.argsort(axis, kind="stable")

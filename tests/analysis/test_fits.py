@@ -85,3 +85,29 @@ def test_a_fit_knows_whether_it_can_be_trusted():
     assert kv.fit_decay(run.t, run.energy).trusted is None
     assert "decay_law" in repr(fit) and "describes this run" in fit._repr_html_()
     assert len(pickle.dumps(fit)) < 1000
+
+
+def test_masked_samples_are_left_out():
+    energy = np.ma.masked_equal(np.where(np.isin(T, [2, 70]), 0, np.exp(-0.3 * T)), 0)
+    assert energy.count() == len(T) - 2
+    assert kv.time_to_lose(T, energy, fraction=0.99) == pytest.approx(np.log(100) / 0.3)
+    assert kv.fit_decay(T, energy).rate == pytest.approx(0.3)
+
+
+def test_a_record_that_starts_late():
+    t = T / 5
+    fit = kv.fit_decay(t + 100, np.exp(-2 * t) + 1e-3 * np.exp(-0.3 * t))
+    assert fit.window == (110, 120)
+    assert fit.rate == pytest.approx(0.3, rel=1e-4)
+    with pytest.warns(UserWarning, match="too far apart"):
+        kv.time_to_lose([1000, 1001, 1002], [1, 0.5, 0])
+    with pytest.warns(UserWarning, match="the fit starts at t = 10;"):
+        assert kv.fit_decay([10, 11, 12], np.exp([0, -1, -2])).rate == pytest.approx(1)
+
+
+def test_a_run_as_a_dataframe():
+    run = kv.solve(rod(), 10, cells=30)
+    assert kv.fit_decay(run.to_dataframe()).rate == pytest.approx(kv.fit_decay(run).rate)
+    assert kv.time_to_lose(run.to_dataframe(), fraction=0.1) == pytest.approx(
+        kv.time_to_lose(run, fraction=0.1)
+    )
