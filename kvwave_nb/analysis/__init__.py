@@ -1,4 +1,4 @@
 """Questions about a result: fits, trust, convergence, the decay law and sweeps.
 
-Imports `fv`, `exact` and what lies below them.
+Imports `api` and what lies below them.
 """

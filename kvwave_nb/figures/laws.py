@@ -49,14 +49,14 @@ def ramps(laws: Mapping[float, DecayLaw]) -> Figure:
     x = np.linspace(0, 0.92, 93)
     right.plot(x, 2 * (2 - x) / (1 - x), "k", linewidth=1, label="theorem, $2(2 - a)/(1 - a)$")
 
-    def powers(kind: str, label: str, fill: str) -> None:
-        """A branch with damping ~ frequency^slope gives the power -2 / slope."""
-        chosen = {a: law for a, law in laws.items() if law.kind == kind and law.slope < 0}
-        p = [-2 / law.slope for law in chosen.values()]
-        right.plot(list(chosen), p, "o", markersize=6, color="C0", fillstyle=fill, label=label)
+    def mark(powers: Mapping[float, float], label: str, fill: str) -> None:
+        a, p = list(powers), list(powers.values())
+        right.plot(a, p, "o", markersize=6, color="C0", fillstyle=fill, label=label)
 
-    powers("polynomial", "computed", "full")
-    powers("undecided", "undecided: local slope", "none")
+    mark({a: law.power for a, law in laws.items() if law.kind == "polynomial"}, "computed", "full")
+    # A damping that went on like frequency^slope would give the power -2 / slope.
+    falling = {a: law.slope for a, law in laws.items() if law.kind == "undecided" and law.slope < 0}
+    mark({a: -2 / slope for a, slope in falling.items()}, "undecided: local slope", "none")
     fast = [a for a, law in laws.items() if law.kind == "exponential"]
     right.plot(fast, [_OFF_SCALE] * len(fast), "^", color="C1", markersize=6, label="exponential")
     right.set(xlabel="$a$", ylabel="$p$ in $E \\sim t^{-p}$", yscale="log", ylim=(3, 62))

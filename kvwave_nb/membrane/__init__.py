@@ -13,6 +13,7 @@ The continuous problem:
     rods          the rod of each transverse mode, and those that graze a damper
     transverse    the data of each
     solution      the exact energy: that of the rods of `exact`, added up
+    rays          the damping in the limit of short waves
 
 Imports `fv`, `exact` and what lies below them. Those know nothing of this folder.
 """

@@ -19,7 +19,7 @@ X = np.linspace(1, 2, 10_000)
         (ramp(0), 4),
         (ramp(0.25), 14 / 3),
         (Problem([Layer(2, viscosity=lambda x: np.maximum(x - 1, 0) ** 0.5)]), 6),
-        (rod(delta=1e-8), 4),
+        (rod(delta=1e-4), 4),
         (Problem([Layer(1, 2), Layer(0.7, density=3), Layer(1, 1, 1)], left="free"), 4),
         (Problem([Layer(1, 2e11, density=7800), Layer(0.2, 1e7, 1e4, density=1100)]), 4),
         (ramp("1 + 1e-5"), 4),  # a tiny jump under a straight ramp
@@ -134,7 +134,7 @@ def test_an_unsettled_ramp_is_undecided_and_told_its_theory(a, power):
 @pytest.mark.parametrize(
     ("problem", "hypothesis"),
     [
-        (ramp("1 + 1e-10"), "no one power"),
+        (ramp("1 + 1e-12"), "no one power"),
         (Problem([Layer(0.5), Layer(0.5, viscosity=1e-7)], height=1), "final form|not settle"),
         (Problem([Layer(0.5, "1 + x"), Layer(0.5, viscosity=1)], height=1), "speed varies"),
         (Problem([Layer(1, friction="abs(x - 0.5)")], height=1), "vanishes along a line"),

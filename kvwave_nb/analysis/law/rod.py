@@ -3,8 +3,8 @@
 1. Classify each cavity and each of its sides (`exact/cavities.py`). This needs each viscosity to
    start like one power s^a of the distance.
 2. Find the damping's limit at high frequency. If some cavity has no friction and reflects
-everything
-   at both sides, that is zero, and the decay is polynomial. Otherwise `exact/limit.py` gives it.
+   everything at both sides, that is zero, and the decay is polynomial. Otherwise `exact/limit.py`
+   gives it.
 3. Search the low modes, and sample those between them and the limit (`ladder.py`). This needs the
    damping not to be falling still, below the limit, where the sample ends.
 4. Conclude (`verdict.py`). An exponential rate is twice the least of: the low modes, the sampled

@@ -89,17 +89,10 @@ def earliest(rod: Rod) -> float:
     return _EARLIEST * min(times)
 
 
-def _slowest_rate(rod: Rod) -> float:
-    """No real eigenvalue but 0 lies to the right of minus this, by the Rayleigh quotient."""
-    relaxation = max(slab.eta / slab.k for slab in rod.slabs) + rod.drag * rod.compliance
-    if rod.floating and rod.drag:
-        relaxation += 2 * rod.mass / rod.drag  # the time in which a rigid motion stops
-    return 1 / max(relaxation, _LEAST_RELAXATION * rod.travel)
-
-
 def find_creep(rod: Rod, data: Data, resolution: Resolution) -> Creep:
     """Solve for the transforms along the contour."""
-    step, slowest = resolution.step, _slowest_rate(rod)
+    step = resolution.step
+    slowest = min(rod.slowest_real, 1 / (_LEAST_RELAXATION * rod.travel))
     centre, radius = _CENTRE * slowest, _RADIUS * slowest
     v = np.arange(step / 2, np.log(_REACH / (earliest(rod) * radius)), step)
     z = centre + radius * np.sin(1j * v - _ANGLE)
