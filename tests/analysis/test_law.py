@@ -19,7 +19,7 @@ X = np.linspace(1, 2, 10_000)
         (ramp(0), 4),
         (ramp(0.25), 14 / 3),
         (Problem([Layer(2, viscosity=lambda x: np.maximum(x - 1, 0) ** 0.5)]), 6),
-        (rod(delta=1e-4), 4),
+        (rod(delta=1e-7), 4),
         (Problem([Layer(1, 2), Layer(0.7, density=3), Layer(1, 1, 1)], left="free"), 4),
         (Problem([Layer(1, 2e11, density=7800), Layer(0.2, 1e7, 1e4, density=1100)]), 4),
         (ramp("1 + 1e-5"), 4),  # a tiny jump under a straight ramp
