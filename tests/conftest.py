@@ -9,10 +9,10 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="module", params=["plain", "compiled"])
 def both_loops(request):
-    """Short runs are taken in plain NumPy; this sends them through the compiled loop too."""
+    """Stepping takes the plain loop or the compiled one, by their prices; this tries each."""
     with pytest.MonkeyPatch.context() as patch:
-        if request.param == "compiled":
-            patch.setattr("kvwave_nb.fv.simulation.PLAIN_STEPS", 0)
+        compiled = request.param == "compiled"
+        patch.setattr("kvwave_nb.fv.steppers.price.compiled_pays", lambda _: compiled)
         yield
 
 

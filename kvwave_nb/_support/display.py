@@ -112,6 +112,12 @@ def progress_bar(total: float | None, unit: str, show: bool | None) -> Iterator[
             done.set()
 
 
+def tell(news: str) -> None:
+    """A line for anyone who is watching: in a terminal, or in a live notebook."""
+    if in_live_notebook() or (sys.stderr and sys.stderr.isatty()):
+        print(news, file=sys.stderr, flush=True)
+
+
 def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
     """A warning that points at the user's own line, however deep in the package it arises."""
     frame, level = sys._getframe(), 1

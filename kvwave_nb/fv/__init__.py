@@ -11,6 +11,7 @@ The rest make a run of it:
     schedule         how many steps, and which of them are stored
     start            which first step
     shortfalls       what the mesh and the step cannot carry
+    plain            the loop in blocks, with a record of each sample
     walls            the loop on a rod whose ends may be driven
     records          what is stored at each sample
     simulation       all of these for one rod

@@ -17,9 +17,8 @@ from ..model.pieces import Pieces, Rule, rule
 from ..model.problem import Driven
 from .assembly import System
 from .mesh import Grid
+from .schedule import SPELL
 
-#: Time is resolved in spells of this many steps, so that a long run needs no more memory.
-SPELL = 2**16
 _VALUES_AT_ONCE = 500_000  # of the source: more would leave the processor's cache
 
 

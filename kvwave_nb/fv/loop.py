@@ -8,7 +8,7 @@ where A = M / dt^2 + D / (2 dt) + theta K. All that lies in `steppers/` only doe
 import numpy as np
 
 from .._support.types import Array
-from .scheme import Scheme, factorise
+from .scheme import Scheme
 
 
 def march(scheme: Scheme, u: Array, w: Array, loads: Array) -> tuple[Array, Array]:
@@ -18,11 +18,10 @@ def march(scheme: Scheme, u: Array, w: Array, loads: Array) -> tuple[Array, Arra
     Returns U and W, with one row for the given state and one for each step.
     """
     K, D, dt = scheme.K, scheme.D, scheme.dt
-    solve = factorise(scheme.A)
-    U, W = [u], [w]
-    for F in loads:
+    U, W = np.empty((2, len(loads) + 1, len(u)))
+    U[0], W[0] = u, w
+    for n, F in enumerate(loads, start=1):
         u = u + w
-        w = w + solve(F - K @ u - D @ w / dt)
-        U.append(u)
-        W.append(w)
-    return np.array(U), np.array(W)
+        w = w + scheme.solve(F - K @ u - D @ w / dt)
+        U[n], W[n] = u, w
+    return U, W

@@ -16,6 +16,8 @@ MAX_STEPS = 10**12
 MAX_STORED = 250_000_000  #: numbers in a result: 2 GB
 #: The default step, as a share of the stability limit. On the limit one mode is never damped.
 COURANT = 0.9
+#: Forcing is resolved in spells of this many steps, so that a long run needs no more memory.
+SPELL = 2**16
 _ROUNDING = 1e-13  # by which a step may miss the stability limit, or miss dividing T
 _COUNTABLE = 1e300  # any larger count of steps would overflow before it is refused
 

@@ -52,6 +52,16 @@ class Scheme:
         """The matrix with which each step solves."""
         return self.inertia + self.D / (2 * self.dt)
 
+    @cached_property
+    def solve(self) -> Callable[[Array], Array]:
+        """b -> A^-1 b."""
+        return factorise(self.A)
+
+    @cached_property
+    def K_diagonal(self) -> Array:
+        diagonal: Array = self.K.diagonal()
+        return diagonal
+
     def first_matrix(self, kind: FirstStep) -> sparse.sparray:
         """B in the first step, B (W - dt Psi) = (F - K U - D Psi) / 2, with Psi the velocity.
 
@@ -62,7 +72,8 @@ class Scheme:
 
     def first_step(self, kind: FirstStep, u: Array, psi: Array, load: Array) -> Array:
         """W at t = 0."""
-        solve = factorise(self.first_matrix(kind))
+        B = self.first_matrix(kind)
+        solve = self.solve if B is self.A else factorise(B)
         return self.dt * psi + solve((load - self.K @ u - self.D @ psi) / 2)
 
     def load_for(self, u: Array, w_before: Array, w: Array) -> Array:

@@ -18,8 +18,9 @@ from ..model import sampling
 from ..model.pieces import SMOOTH_RADIANS, Pieces, rule
 from ..model.problem import COEFFICIENTS, is_held
 from .data import DataName
-from .forcing import SPELL, Forcing
+from .forcing import Forcing
 from .mesh import Grid
+from .schedule import SPELL
 
 #: A share above this is worth a warning. Smaller ones are the ordinary error of a mesh.
 NOTABLE = 0.1

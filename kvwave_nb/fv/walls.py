@@ -7,7 +7,6 @@ the true step needs at a wall is the force that moves it, and its work counts in
 """
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,18 +15,11 @@ from .._support.types import Array
 from . import loop, start
 from .assembly import System, chain_matrix
 from .forcing import Forcing
+from .plain import Motion, Steps
 from .scheme import FirstStep, Scheme
 
 UNKNOWNS = slice(1, -1)
 WALLS = [0, -1]
-
-
-class Steps(NamedTuple):
-    """The states [step, node] from t = 0, and the work that is done in each step after that."""
-
-    U: Array
-    W: Array
-    work: Array
 
 
 class WalledScheme:
@@ -90,19 +82,26 @@ class WalledScheme:
             return np.zeros((last - first, len(self.system.mass)))
         return self.forcing.loads(first, last)
 
-    def march(self, u: Array, w: Array) -> Steps:
-        """All the steps of a run, from its first state. It may last one `forcing.SPELL` at most."""
-        steps, forced = self.forcing.steps, self.forcing.problem.is_forced
-        U, W = np.zeros((2, steps + 1, len(u)))
-        loads = net = self._loads(1, steps + 1)
+    @property
+    def motion(self) -> Motion:
+        """For the plain loop. Its states hold every node."""
+        return Motion(self.whole, self._take, self._norms, self.forcing.problem.is_forced)
+
+    def _take(self, u: Array, w: Array, steps: range) -> Steps:
+        forced = self.forcing.problem.is_forced
+        U, W = np.zeros((2, len(steps) + 1, len(u)))
+        loads = net = self._loads(steps.start, steps.stop)
         if forced:
-            paths = self.forcing.walls(np.arange(steps + 2))
+            paths = self.forcing.walls(np.arange(steps.start - 1, steps.stop + 1))
             U[:, WALLS], W[:, WALLS] = paths[:-1], np.diff(paths, axis=0)
             net = loads - self.whole.load_for(U[1:], W[:-1], W[1:])
         U[:, UNKNOWNS], W[:, UNKNOWNS] = loop.march(
             self.inner, u[UNKNOWNS], w[UNKNOWNS], net[:, UNKNOWNS]
         )
         if not forced:
-            return Steps(U, W, np.zeros(steps))
+            return Steps(U, W, np.zeros(len(steps)))
         loads[:, WALLS] = self.whole.load_for(U[1:], W[:-1], W[1:])[:, WALLS]
         return Steps(U, W, np.vecdot(loads, (W[:-1] + W[1:]) / 2))
+
+    def _norms(self, u: Array) -> tuple[Array, Array]:
+        return np.sqrt(u**2 @ self.system.volume), np.sqrt(np.diff(u) ** 2 @ self.system.stiffness)

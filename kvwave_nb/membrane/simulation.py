@@ -14,15 +14,16 @@ from ..fv.data import DataName
 from ..fv.records import COLUMNS, Listener, Outcome
 from ..fv.scheme import Scheme
 from ..fv.shortfalls import Axis, Shortfall
-from ..fv.simulation import Simulation
+from ..fv.simulation import Costs, Simulation
 from ..fv.start import Energies, FirstSteps
+from ..fv.steppers import jumping, price
+from ..fv.steppers.chain import aligned, make_chain, with_nodes
 from . import modes
 from .forcing import MembraneForcing
 from .slices import data_slices
 from .system import MembraneSystem, drop_empty
 
 if TYPE_CHECKING:
-    from ..fv.steppers.chain import Chain
     from ..fv.steppers.kernel import Burst
 
 #: Unknowns whose first step is taken at once. Fewer cost more calls; more leave the cache.
@@ -30,6 +31,8 @@ _UNKNOWNS_AT_ONCE = 50_000
 _GROUPS = 8  # the fewest into which the modes are dealt, so that the cores finish together
 #: A membrane holds this many rods' worth of loads, since each burst has a cost for every mode.
 _FORCED_RODS = 16
+# Nanoseconds for a cell, as measured: to set a run up; for a snapshot; for a source in one step.
+_PER_CELL, _PER_SNAPSHOT, _PER_LOAD = 300, 15, 70
 
 
 class MembraneSimulation(Simulation):
@@ -41,10 +44,22 @@ class MembraneSimulation(Simulation):
     def rods(self) -> int:
         return len(self.system.mu2)
 
+    @cached_property
+    def costs(self) -> Costs:
+        """The plain loop is not taken: it would have to be set up for every mode."""
+        rod, schedule, first = self.system.stiffest_rod, self.schedule, self.first_steps
+        rods = self.rods if self.forcing.problem.is_forced else _awake(first.u, first.paper).sum()
+        return Costs(
+            plain=np.inf,
+            compiled=rods * price.of_compiled(rod, self.theta, schedule),
+            jumps=np.inf if jumping.obstacle(rod) else rods * price.of_jumps(rod, schedule),
+        )
+
     @property
-    def is_short(self) -> bool:
-        """Never: the plain loop would have to be set up for every mode."""
-        return False
+    def overhead(self) -> float:
+        loads = self.schedule.steps if self.forcing.problem.is_forced else 0
+        per_cell = _PER_CELL + _PER_SNAPSHOT * len(self.schedule.snapshot_at) + _PER_LOAD * loads
+        return self.rods * len(self.system.x) * per_cell
 
     @cached_property
     def forcing(self) -> MembraneForcing:
@@ -100,22 +115,15 @@ class MembraneSimulation(Simulation):
             energies.append(first.energies)
         return FirstSteps(u, paper, damped, Energies(*np.sum(energies, axis=0)))
 
-    @cached_property
-    def chain(self) -> "Chain":
-        """One layout serves all the modes."""
-        from ..fv.steppers.chain import make_chain
-
-        return make_chain(self.system.stiffest_rod, self.schedule.dt, self.theta)
-
     def step(self, u: Array, w: Array, listener: Listener) -> Outcome:
-        from ..fv.steppers import stepping
-        from ..fv.steppers.chain import aligned, with_nodes
+        from ..fv.steppers import stepping  # This loads numba.
 
         awake = _awake(u, w)
         u, w = aligned(u), aligned(w)
         ledgers = np.zeros((self.rods, COLUMNS))
         profiles = np.zeros((self.rods, len(self.schedule.snapshot_at), len(self.system.x)))
-        layout = self.chain
+        # One layout serves all the modes.
+        layout = make_chain(self.system.stiffest_rod, self.schedule.dt, self.theta)
 
         def records_of(burst: "Burst", mode: int) -> Array:
             chain = with_nodes(layout, *self.system.nodes_of(mode), self.schedule.dt)
@@ -140,16 +148,12 @@ class MembraneSimulation(Simulation):
 
     def jump(self, u: Array, w: Array, listener: Listener) -> Outcome:
         """One mode after another: the matrix products themselves use all the cores."""
-        from ..fv.steppers import jumping
-        from ..fv.steppers.chain import with_nodes
-
         schedule = self.schedule
         profiles = np.zeros((len(schedule.snapshot_at), self.rods, len(self.system.x)))
 
         def records_of(mode: int) -> Array:
-            chain = with_nodes(self.chain, *self.system.nodes_of(mode), schedule.dt)
-            scheme = self._scheme_of(np.array([mode]))
-            outcome = jumping.advance(chain, scheme, schedule, u[mode], w[mode], lambda _: None)
+            rod, scheme = self.system.rod(mode), self._scheme_of(np.array([mode]))
+            outcome = jumping.advance(rod, scheme, schedule, u[mode], w[mode], lambda _: None)
             profiles[:, mode] = outcome.u
             return outcome.records
 

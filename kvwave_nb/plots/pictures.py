@@ -265,7 +265,7 @@ def law(law: DecayLaw, ax: Axes | None = None, **style: Any) -> Axes:
     names = {"polynomial": f"$t^{{-{law.power:.3g}}}$", "exponential": f"$e^{{-{law.rate:.3g} t}}$"}
     ax = spectrum(law.branch, ax, floor=0, **{"label": names.get(law.kind, law.kind), **style})
     look: dict[str, Any] = {"color": ax.lines[-1].get_color(), "linewidth": 0.8, "label": "_law"}
-    if law.kind == "polynomial":
+    if law.kind == "polynomial" and len(law.branch):
         top = law.branch[-1]
         frequency = law.branch.imag[[0, -1]]
         ax.plot(frequency, -top.real * (frequency / top.imag) ** (-2 / law.power), **look)

@@ -2,6 +2,7 @@
 
     jumping    very long runs on small meshes, by matrix powers
     stepping   long runs, by a compiled loop
+    price      what each costs, and when to compile
 
 The compiled loop:
 

@@ -23,7 +23,7 @@ _Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
 # the kernels read.
 _HERE = Path(__file__).parent
 _SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "records.py"]
-_STAMP = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
+STAMP = f"{zlib.crc32(b''.join(path.read_bytes() for path in _SOURCES)):x}"
 
 
 def _offered(**options: bool) -> dict[str, bool]:
@@ -48,7 +48,7 @@ def compiled(*fastmath: str, entry: bool = False) -> Callable[[_Kernel], _Kernel
     )
 
     def decorate(function: _Kernel) -> _Kernel:
-        function.__qualname__ += f"_{_STAMP:x}"
+        function.__qualname__ += f"_{STAMP}"
         try:
             return cast(_Kernel, numba.njit(cache=entry, **options)(function))
         except RuntimeError:  # no writable folder for the cache

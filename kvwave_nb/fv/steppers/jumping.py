@@ -18,19 +18,16 @@ import numpy as np
 
 from ..._support.types import Array
 from ..assembly import System
-from ..records import COLUMNS, DISSIPATED, Outcome
+from ..records import COLUMNS, DISSIPATED, ENERGY, EXPONENT, H1, L2, Outcome
 from ..schedule import Schedule, merged
 from ..scheme import Scheme
-from . import ledger
-from .chain import Chain
 
 MAX_UNKNOWNS = 800  #: The powers then take at most about 2 GB.
 _LANES = 512  # More make the products larger, but each lane must first be brought to its start.
 _NOT_STORED = -1
-
-# Measured nanoseconds: to set up, for each stop, and for one multiplication in a pair of products.
-_SET_UP, _PER_STOP, _PER_MULTIPLICATION = 2e6, 200, 0.12
-_JUMPS_IF_EVEN = 1.5  # from one stop to the next: the usual gap, and at times one step more
+#: How far the size of a state may stray from 1 before it is rescaled. That costs a pass over it.
+_RANGE = 1e6
+_NEGLIGIBLE = 1e-100  # of a matrix's largest entry: products of three such would be subnormal
 
 
 class Jump(NamedTuple):
@@ -54,28 +51,15 @@ def obstacle(system: System) -> str | None:
     return None
 
 
-def cost(chain: Chain, schedule: Schedule) -> float:
-    """A rough time in nanoseconds, to set against `stepping.cost`."""
-    size = 2 * len(chain.m)
-    stops = len(schedule.sample_at) + len(schedule.snapshot_at)
-    if np.ptp(np.diff(schedule.sample_at)) <= 1:
-        jumps_per_stop = _JUMPS_IF_EVEN
-    else:  # Half of the binary digits of a gap are ones.
-        jumps_per_stop = 1 + math.log2(1 + schedule.steps / stops) / 2
-    ladder = 2 * size**3 * math.log2(schedule.steps + 1)
-    climbing = size**2 * stops * jumps_per_stop
-    return _SET_UP + _PER_MULTIPLICATION * (ladder + climbing) + _PER_STOP * stops
-
-
 def advance(
-    chain: Chain,
+    system: System,
     scheme: Scheme,
     schedule: Schedule,
     u: Array,
     w: Array,
     steps_done: Callable[[int], object],
 ) -> Outcome:
-    """The whole run of a rod, from its first state."""
+    """The whole run of a rod, from its first state. That has the walls too, which stay at rest."""
     stops = merged(schedule.sample_at, schedule.snapshot_at)
     sample_row = _rows(stops, schedule.sample_at)
     snapshot_row = _rows(stops, schedule.snapshot_at)
@@ -83,24 +67,25 @@ def advance(
     ladder = _ladder(scheme, schedule.steps, gaps[:-1])
 
     records = np.zeros((len(schedule.sample_at), COLUMNS))
-    profiles = np.zeros((len(schedule.snapshot_at), len(u) - 2))
+    n = len(u) - 2
+    profiles = np.zeros((len(schedule.snapshot_at), n))
     losses = np.zeros(len(stops) + 1)  # on the way to each stop
 
     # Lane j is at the stop at[j], and its true state is states[j] * 2**exponents[j].
     lane_length = math.ceil(len(stops) / _LANES)
     at = np.arange(0, len(stops), lane_length)
-    start = np.append(u, w)
-    _, exponent = math.frexp(np.abs(start).max())
-    states = np.tile(np.ldexp(start, -exponent), (len(at), 1))
-    exponents = np.full(len(at), float(exponent))
+    states = np.tile(np.append(u[1:-1], w[1:-1]), (len(at), 1))
+    exponents = np.zeros(len(at))
+    _rescale(states, exponents)
     states, _ = _climb(ladder, states, exponents, stops[at], dissipate=False)
 
     for _ in range(lane_length):
-        ledger.measure_rows(chain, states, exponents, sample_row[at], records)
+        _rescale(states, exponents)
+        sampled = sample_row[at] != _NOT_STORED
+        rows = _records(system, scheme, states[sampled], exponents[sampled])
+        records[sample_row[at[sampled]]] = rows
         kept = snapshot_row[at] != _NOT_STORED
-        if kept.any():
-            unknowns = states[kept, 1 : len(u) - 1]
-            profiles[snapshot_row[at[kept]]] = unknowns * np.exp2(exponents[kept, None])
+        profiles[snapshot_row[at[kept]]] = states[kept, :n] * np.exp2(exponents[kept, None])
         states, losses[at + 1] = _climb(ladder, states, exponents, gaps[at], dissipate=True)
         steps_done(int(gaps[at].sum()))
         at = at + 1
@@ -108,6 +93,26 @@ def advance(
             at, states, exponents = at[:-1], states[:-1], exponents[:-1]
     records[:, DISSIPATED] = np.cumsum(losses[:-1])[sample_row != _NOT_STORED]
     return Outcome(records, profiles)
+
+
+def _rescale(states: Array, exponents: Array) -> None:
+    """Bring the states that have strayed back to order one, in place."""
+    sizes = np.abs(states).max(axis=1)
+    strayed = (sizes < 1 / _RANGE) | (sizes > _RANGE)
+    _, taken = np.frexp(sizes[strayed])
+    states[strayed] = np.ldexp(states[strayed], -taken[:, None])
+    exponents[strayed] += taken
+
+
+def _records(system: System, scheme: Scheme, states: Array, exponents: Array) -> Array:
+    """All but the dissipated energy."""
+    u, w = np.hsplit(np.asfortranarray(states), 2)  # Sparse products want one node after another.
+    records = np.zeros((len(states), COLUMNS))
+    records[:, ENERGY] = scheme.energy(u, w)
+    records[:, EXPONENT] = exponents
+    records[:, L2] = system.l2_norm(u) * np.exp2(exponents)
+    records[:, H1] = system.h1_norm(u) * np.exp2(exponents)
+    return records
 
 
 def _rows(stops: Array, stored: Array) -> Array:
@@ -132,15 +137,8 @@ def _ladder(scheme: Scheme, steps: int, gaps: Array) -> list[Jump]:
 
 
 def _one_step(scheme: Scheme) -> Jump:
-    """On states that have the walls too, at zero, as the ledger expects."""
     P, Q = scheme.dense_step()
-    nodes = len(P) // 2 + 2
-    is_unknown = np.tile(np.pad(np.ones(nodes - 2, dtype=bool), 1), 2)
-    block = np.ix_(is_unknown, is_unknown)
-    padded_P, padded_Q = np.zeros((2, 2 * nodes, 2 * nodes))
-    padded_P[block] = P.T
-    padded_Q[block] = Q
-    return _normalised(Jump(1, padded_P, 0.0, padded_Q))
+    return _normalised(Jump(1, P.T.copy(), 0.0, Q))
 
 
 def _usual(gaps: Array) -> int:
@@ -153,17 +151,25 @@ def _usual(gaps: Array) -> int:
 
 def _normalised(jump: Jump) -> Jump:
     """With P of order one, and no entry in P or Q whose products would be subnormal."""
-    Q = jump.Q
-    if Q is not None:
-        Q *= 2.0 ** ledger.normalise(Q.reshape(-1))
-    return jump._replace(exponent=jump.exponent + ledger.normalise(jump.P.reshape(-1)))
+    if jump.Q is not None:
+        _drop_negligible(jump.Q)
+    _, taken = math.frexp(_drop_negligible(jump.P))
+    return jump._replace(P=jump.P * 2.0**-taken, exponent=jump.exponent + taken)
+
+
+def _drop_negligible(matrix: Array) -> float:
+    """In place. Returns the size of its largest entry."""
+    sizes = np.abs(matrix)
+    largest = float(sizes.max())
+    matrix[sizes < _NEGLIGIBLE * largest] = 0
+    return largest
 
 
 def _join(a: Jump, b: Jump) -> Jump:
     """First a, then b."""
     Q = a.Q
     weight = np.exp2(2 * a.exponent)
-    if Q is not None and b.Q is not None and weight > ledger.FLOOR:
+    if Q is not None and b.Q is not None and weight > _NEGLIGIBLE:
         Q = Q + a.P @ b.Q @ a.P.T * weight
     return _normalised(Jump(a.length + b.length, a.P @ b.P, a.exponent + b.exponent, Q))
 

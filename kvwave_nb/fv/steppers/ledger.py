@@ -21,11 +21,8 @@ FLOOR = 2.0**-400
 #: The ledger has no energy, and keeps the rigid shift of a floating rod in its place.
 SHIFT = ENERGY
 
-# How far the size of a state, or of a matrix, may stray from 1 before it is rescaled. That costs a
-# pass over it. A matrix is squared, so it strays faster.
-_STATE_RANGE, _MATRIX_RANGE = 1e6, 1e2
-_NORMAL_RANGE = 1e300  # beyond which the rescaling factor itself would not be a normal float
-_NEGLIGIBLE = 1e-100  # of a matrix's largest entry: products of three such would be subnormal
+#: How far the size of a state may stray from 1 before it is rescaled. That costs a pass over it.
+_STATE_RANGE = 1e6
 
 
 @compiled()
@@ -68,20 +65,6 @@ def rescale(u: Array, w: Array, size: float) -> int:
     return exponent
 
 
-@compiled(entry=True)
-def normalise(values: Array) -> int:
-    """Likewise for the entries of a matrix; and zero those that are negligible."""
-    size = 0.0
-    for value in values:
-        size = max(size, abs(value))
-    strayed = not 1 / _MATRIX_RANGE <= size <= _MATRIX_RANGE
-    exponent = int(math.log2(size)) if strayed and 1 / _NORMAL_RANGE < size < _NORMAL_RANGE else 0
-    factor = power_of_two(-exponent)
-    for i in range(len(values)):
-        values[i] = values[i] * factor if abs(values[i]) > _NEGLIGIBLE * size else 0.0
-    return exponent
-
-
 @compiled()
 def recentre(u: Array, ledger: Array) -> None:
     """Take out the rigid shift of a floating rod, whose rounding would hide a decaying motion."""
@@ -114,16 +97,3 @@ def measure(chain: Chain, u: Array, w: Array, exponent: float, shift: float, rec
     record[EXPONENT] = exponent
     record[L2] = after * math.sqrt(l2)
     record[H1] = unit * math.sqrt(h1)
-
-
-@compiled(entry=True)
-def measure_rows(
-    chain: Chain, states: Array, exponents: Array, rows: Array, records: Array
-) -> None:
-    """Rescale each state (U, W) of a batch; record it in the given row, unless that is negative."""
-    n = len(chain.m)
-    for j in range(len(states)):
-        u, w = states[j, :n], states[j, n:]
-        exponents[j] += rescale(u, w, magnitude(u, w))
-        if rows[j] >= 0:
-            measure(chain, u, w, exponents[j], 0.0, records[rows[j]])

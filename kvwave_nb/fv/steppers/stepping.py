@@ -6,15 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support.types import Array
-from ..forcing import SPELL, Forcing
+from ..forcing import Forcing
 from ..records import COLUMNS, EXPONENT, FAR_EXPONENT, Listener, Outcome
-from ..schedule import Schedule
+from ..schedule import SPELL, Schedule
 from . import kernel
-from .chain import COUPLED, KIND, START, STOP, Chain, State, aligned
+from .chain import Chain, State, aligned
 from .kernel import Burst
-
-# Measured nanoseconds: for a step itself, and in it for a node in a solve, or in a stencil.
-_PER_STEP, _PER_COUPLED_NODE, _PER_OTHER_NODE = 50, 3.0, 0.5
+from .price import COMPILED_STEP
 
 #: Updates of a node between two returns to Python: some hundredths of a second.
 BURST = 20_000_000
@@ -32,13 +30,6 @@ class Progress(NamedTuple):
     w: Array
     ledger: Array
     profiles: Array  #: [snapshot, unknown]
-
-
-def cost(chain: Chain, schedule: Schedule) -> float:
-    """A rough time in nanoseconds, to set against `jumping.cost`."""
-    nodes = chain.stretches[:, STOP] - chain.stretches[:, START]
-    per_node = np.where(chain.stretches[:, KIND] == COUPLED, _PER_COUPLED_NODE, _PER_OTHER_NODE)
-    return schedule.steps * float(_PER_STEP + nodes @ per_node)
 
 
 def advance(
@@ -86,7 +77,7 @@ def bursts(
     """Cut a run into bursts. Under forcing, each has at most `forced_steps`, in one spell."""
     end = forcing.steps + 1
     if not forcing.problem.is_forced:
-        length = max(1, BURST // (len(forcing.system.mass) + _PER_STEP))
+        length = max(1, BURST // (len(forcing.system.mass) + COMPILED_STEP))
         for first in range(0, end, length):
             yield Burst(first, min(first + length, end), _NOTHING, _NOTHING)
         return

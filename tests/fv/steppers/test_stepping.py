@@ -10,7 +10,7 @@ pytestmark = coarse
 
 @pytest.fixture(autouse=True)
 def _compiled(monkeypatch):
-    monkeypatch.setattr("kvwave_nb.fv.simulation.PLAIN_STEPS", 0)
+    monkeypatch.setattr("kvwave_nb.fv.steppers.price.compiled_pays", lambda _: True)
 
 
 def check_against_a_sparse_loop(problem, cells, theta=0.0, mesh="cell"):
