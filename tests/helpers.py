@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import strategies as st
+from numpy.polynomial import legendre
 
 import kvwave_nb as kv
 
@@ -88,6 +89,33 @@ def dense_run(M, D, K, u0, v0, dt, steps, theta):
     for _ in range(steps):
         U.append(np.linalg.solve(plus, -now @ U[-1] - minus @ U[-2]))
     return np.array(U)
+
+
+def legendre_elements(problem, degree, each=1, mu=0.0, load=np.zeros_like):
+    """Dense M, D and K, and the vector of a load f(x), on `each` elements in every layer."""
+    nodes = np.r_[-1, legendre.Legendre.basis(degree).deriv().roots().real, 1]
+    s, weights = legendre.leggauss(degree + 8)
+    basis = np.linalg.inv(legendre.legvander(nodes, degree))
+    value, slope = legendre.legval(s, basis), legendre.legval(s, legendre.legder(basis))
+    n = degree * each * len(problem.layers) + 1
+    (M, D, K), F = np.zeros((3, n, n)), np.zeros(n)
+    for element in range(each * len(problem.layers)):
+        j, part = divmod(element, each)
+        own = slice(element * degree, (element + 1) * degree + 1)
+        half = problem.layers[j].width / each / 2
+        x = problem.interfaces[j] + half * (2 * part + 1 + s)
+        k, eta, rho, gamma = (
+            weights * problem.coefficient(name, j, x)
+            for name in ("stiffness", "viscosity", "density", "friction")
+        )
+        M[own, own] += value * rho @ value.T * half
+        D[own, own] += value * (gamma + mu**2 * eta) @ value.T * half + slope * eta @ slope.T / half
+        K[own, own] += value * mu**2 * k @ value.T * half + slope * k @ slope.T / half
+        F[own] += value @ (weights * load(x)) * half
+    for i, end in zip((0, -1), problem.ends, strict=True):
+        D[i, i] += getattr(end, "g", 0)
+    keep = slice(int(problem.left == "fixed"), n - (problem.right == "fixed"))
+    return M[keep, keep], D[keep, keep], K[keep, keep], F[keep]
 
 
 def extrapolated_energy(problem, T, cells):

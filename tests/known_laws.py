@@ -8,7 +8,7 @@ frequency, from its closed form.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
+from helpers import legendre_elements
 from scipy import integrate, linalg, optimize, special
 
 import kvwave_nb as kv
@@ -22,26 +22,7 @@ class Known(NamedTuple):
 
 def dense_eigenvalues(problem, degree=36, mu=0.0):
     """Those of one Legendre element in each layer."""
-    nodes = np.r_[-1, legendre.Legendre.basis(degree).deriv().roots().real, 1]
-    s, weights = legendre.leggauss(degree + 8)
-    basis = np.linalg.inv(legendre.legvander(nodes, degree))
-    value, slope = legendre.legval(s, basis), legendre.legval(s, legendre.legder(basis))
-    n = degree * len(problem.layers) + 1
-    M, D, K = np.zeros((3, n, n))
-    for j, layer in enumerate(problem.layers):
-        block, half = (slice(j * degree, (j + 1) * degree + 1),) * 2, layer.width / 2
-        x = problem.interfaces[j] + half * (1 + s)
-        k, eta, rho, gamma = (
-            weights * problem.coefficient(name, j, x)
-            for name in ("stiffness", "viscosity", "density", "friction")
-        )
-        M[block] += value * rho @ value.T * half
-        D[block] += value * (gamma + mu**2 * eta) @ value.T * half + slope * eta @ slope.T / half
-        K[block] += value * mu**2 * k @ value.T * half + slope * k @ slope.T / half
-    for i, end in zip((0, -1), problem.ends, strict=True):
-        D[i, i] += getattr(end, "g", 0)
-    keep = slice(int(problem.left == "fixed"), n - (problem.right == "fixed"))
-    M, D, K = M[keep, keep], D[keep, keep], K[keep, keep]
+    M, D, K, _ = legendre_elements(problem, degree, mu=mu)
     eye = np.eye(len(M))
     return linalg.eigvals(np.block([[0 * eye, eye], [-linalg.solve(M, K), -linalg.solve(M, D)]]))
 

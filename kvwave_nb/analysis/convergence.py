@@ -1,7 +1,6 @@
 """Errors and observed orders of convergence, in space and in time."""
 
-import warnings
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
@@ -10,12 +9,13 @@ from .._support import display
 from .._support.types import Array, Cells, Count, MeshName, Real, SchemeName
 from ..api.exact import exact_energy, exact_profile
 from ..api.matrices import assemble
+from ..api.plan import Options, Plan, Voice, rows_of
+from ..api.refinement import Family
 from ..api.run import Run
-from ..api.solve import shortfalls_of, solve
 from ..exact.rod import NotCovered
-from ..fv.schedule import steps_for
-from ..fv.shortfalls import NOTABLE
-from ..membrane.system import MembraneSystem
+from ..fv.schedule import choose_steps, steps_for
+from ..fv.scheme import THETA
+from ..fv.shortfalls import NOTABLE, Shortfall
 from ..model import inputs
 from ..model.frozen import frozen
 from ..model.problem import Problem
@@ -38,38 +38,6 @@ class _Reference(NamedTuple):
     name: Literal["exact", "refined", "none"]
     profiles: list[Array]  #: at the unknowns of each
     energy: float
-
-
-@dataclass(frozen=True)
-class _Family:
-    """Runs with multiples of the first one's cells and steps."""
-
-    problem: Problem
-    T: float
-    cells: tuple[int, ...]
-    rows: int | None
-    steps: int
-    scheme: SchemeName
-
-    def size(self, space: int) -> tuple[list[int], int | None]:
-        """The cells and the rows."""
-        return [space * count for count in self.cells], space * self.rows if self.rows else None
-
-    def run(self, space: int, time: int, mesh: MeshName) -> Run:
-        cells, rows = self.size(space)
-        steps = time * self.steps
-        return solve(
-            self.problem,
-            self.T,
-            cells=cells,
-            rows=rows,
-            steps=steps,
-            scheme=self.scheme,
-            mesh=mesh,
-            samples=[self.T - self.T / steps],
-            snapshots=[self.T],
-            method="step",
-        )
 
 
 def convergence(
@@ -98,24 +66,26 @@ def convergence(
         raise inputs.bad("levels", levels, remedy)
     problem = frozen(problem, T)
     system = assemble(problem, cells, mesh=mesh, rows=rows)
-    rows = system.rows if isinstance(system, MembraneSystem) else None
     steps = max(2, steps_for(T, inputs.positive("courant", courant) * system.stability_limit))
-    family = _Family(problem, T, system.grid.cells, rows, steps, scheme)
+    scheme = inputs.choice("scheme", scheme, THETA)
+    steps = choose_steps(system, T, scheme, steps, None)
+    options = Options(T=T, scheme=scheme, snapshots=1, method="step")
+    family = Family(problem, system.grid.cells, rows_of(system), steps, system.mesh)
     factors = [2**level for level in range(levels)]
-    most_cells, most_rows = family.size(_MORE_CELLS * factors[-1])
-    assemble(
-        problem, most_cells, mesh="vertex", rows=most_rows
-    )  # Refuse it now if it is too large.
+    # This is laid out first, so that a mesh which is too large is refused before any work.
+    on_vertices, last = replace(family, mesh="vertex"), factors[-1]
+    finest = _plan(on_vertices, _MORE_CELLS * last, _MORE_STEPS * last, options)
 
-    in_space = [family.run(factor, factor, mesh) for factor in factors]
+    voice = Voice()
+    in_space = [_plan(family, factor, factor, options).make(voice).run for factor in factors]
     try:
         reference = _exact(in_space)
     except NotCovered:
-        reference = _refined(family, factors[-1], in_space)
+        reference = _refined(finest, in_space)
     found = _rows("space", in_space, reference)
 
-    fine = family.run(1, _MORE_STEPS_IN_TIME * factors[-1], mesh)
-    in_time = [family.run(1, factor, mesh) for factor in factors]
+    fine = _plan(family, 1, _MORE_STEPS_IN_TIME * factors[-1], options).make().run
+    in_time = [_plan(family, 1, factor, options).make().run for factor in factors]
     found += _rows(
         "time", in_time, _Reference("refined", [fine.u[-1]] * levels, _final_energy(fine))
     )
@@ -127,6 +97,13 @@ def convergence(
     return table
 
 
+def _plan(family: Family, space: int, time: int, options: Options) -> Plan:
+    """With the last two steps among its samples."""
+    T = options.T
+    samples = [T - T / (time * family.steps)]
+    return family.plan(space, replace(options, samples=samples), in_time=time)
+
+
 def _exact(runs: list[Run]) -> _Reference:
     problem, T = runs[0].problem, runs[0].T
     u = exact_profile(problem, np.concatenate([run.x for run in runs]), T, rtol=_PROFILE_RTOL)
@@ -134,11 +111,11 @@ def _exact(runs: list[Run]) -> _Reference:
     return _Reference("exact", profiles, float(exact_energy(problem, T, rtol=_ENERGY_RTOL)))
 
 
-def _refined(family: _Family, last_factor: int, runs: list[Run]) -> _Reference:
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        fine = family.run(_MORE_CELLS * last_factor, _MORE_STEPS * last_factor, "vertex")
-    for missed in shortfalls_of(fine):
-        if missed.share > NOTABLE and missed.time <= family.T:
+def _refined(finest: Plan, runs: list[Run]) -> _Reference:
+    shortfalls: list[Shortfall] = []
+    fine = finest.make(shortfalls.extend).run
+    for missed in shortfalls:
+        if missed.share > NOTABLE and missed.time <= fine.T:
             display.warn(
                 f"the errors in space are unknown: even on the finest mesh, {missed.message}"
             )

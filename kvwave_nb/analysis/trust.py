@@ -4,7 +4,6 @@ The energies are compared through their logarithms, which stay right where they 
 energy is centred half a step after its label, and is compared at that time.
 """
 
-import warnings
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -14,13 +13,12 @@ import numpy as np
 from .._support import display
 from .._support.types import Array
 from ..api.exact import require, solution_of
-from ..api.matrices import assemble
+from ..api.plan import Options
+from ..api.refinement import Family, Reference, blind_from, distance
 from ..api.run import Run, spread
-from ..api.solve import shortfalls_of, solve
 from ..exact.refinement import Estimate
 from ..exact.rod import NotCovered
-from ..fv.schedule import steps_for
-from ..fv.shortfalls import NOTABLE
+from ..fv.shortfalls import NOTABLE, Shortfall
 from ..model import inputs
 
 _CHECKED = 1000  # samples spread evenly, and as many again logarithmically
@@ -31,11 +29,6 @@ _SHARE, _RTOL = 0.25, 0.01
 #: A doubt over `_MEANINGFUL` says nothing.
 _DOUBTS, _MEANINGFUL = 3, 0.3
 _UNDERFLOWING = 1e-250  # An exact energy under this may have lost terms to underflow.
-_LOG_OF_ZERO = -1e300  # finite, so that it can be interpolated
-_LARGEST_LOG = 100  # of a ratio of energies: any more is as bad, and might overflow
-_STABLE = 0.99  # of the stability limit, for the finer runs. On it one mode is never damped.
-#: A shortfall that keeps this share of itself when the cells are halved is not being resolved.
-_PERSISTING = 0.75
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +58,7 @@ def trusted_until(run: Run, tolerance: float = 0.1) -> Trust:
     """The last sample before the run's energy first strays from the truth by `tolerance`.
 
     The truth is the exact energy where there is one. Otherwise it is a run on the vertex mesh with
-    4 times the cells and steps, and its change from one with 2 times counts against the tolerance.
+    4 times the cells and steps, and its own error, from runs with 1 and 2 times, counts against it.
     Such runs vouch for nothing once they, too, miss a feature of the problem's own functions.
     Errors are relative to the largest energy still to come, which without forcing is E(t) itself.
     """
@@ -95,16 +88,10 @@ def _leading(holds: Array) -> int:
     return int(np.argmin(np.append(holds, False)))
 
 
-def _distance(a: Array, b: Array, scale: Array) -> Array:
-    """|A - B| / S from the logarithms of all three."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        return np.where(a == b, 0, np.abs(np.exp(a - scale) - np.exp(b - scale)))
-
-
 def _error(log_energy: Array, exact: Estimate) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         log_exact = np.log(exact.values.ravel())
-    return _distance(log_energy, log_exact, log_exact)
+    return distance(log_energy, log_exact, log_exact)
 
 
 def _surely_wrong(log_energy: Array, exact: Estimate, tolerance: float) -> Array:
@@ -142,56 +129,16 @@ def _against_exact(
     return errors, None
 
 
-def _finer_run(run: Run, factor: int, t: Array) -> Run:
-    """On the vertex mesh, with samples whose energies are centred either side of each time."""
-    cells = [factor * count for count in run.cells]
-    rows = factor * run.rows if run.rows else None
-    steps = factor * run.steps
-    if run.scheme == "explicit":
-        limit = assemble(run.problem, cells, mesh="vertex", rows=rows).stability_limit
-        steps = max(steps, steps_for(run.T, _STABLE * limit))
-    dt = run.T / steps
-    before = np.minimum(np.floor(t / dt - 0.5), steps - 1)
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return solve(
-            run.problem,
-            run.T,
-            cells=cells,
-            rows=rows,
-            steps=steps,
-            scheme=run.scheme,
-            mesh="vertex",
-            samples=np.minimum(np.append(before, before + 1) * dt, run.T),
-            snapshots=0,
-        )
-
-
-def _log_energy_at(fine: Run, factor: int, t: Array) -> Array:
-    """A coarser run's last energy is centred after this one's, so the last step is continued."""
-    times, values = fine.t + fine.dt / 2, np.maximum(fine.log_energy, _LOG_OF_ZERO)
-    last_change = np.clip(values[-1] - values[-2], -1, 1)
-    times = np.append(times, times[-1] + factor * fine.dt)
-    values = np.append(values, values[-1] + factor * last_change)
-    logs: Array = np.interp(t, times, values)
-    return logs
-
-
 def _against_refined(run: Run, t: Array, log_energy: Array) -> tuple[Array, list[str]]:
-    """The errors, and whatever the finer runs miss too, so that they cannot bear witness."""
-    twice, four_times = _finer_run(run, 2, t), _finer_run(run, 4, t)
-    coarser, finer = _log_energy_at(twice, 2, t), _log_energy_at(four_times, 4, t)
-    to_come = np.maximum.accumulate(finer[::-1])[::-1]
-    own = np.maximum(log_energy, _LOG_OF_ZERO)
-    errors = _distance(own, finer, to_come) + _distance(coarser, finer, to_come) / 2
-
-    # What refinement does not bring out cannot show in the difference between the finer runs.
-    before = {shortfall.subject: shortfall.share for shortfall in shortfalls_of(twice)}
-    notes = []
-    for shortfall in shortfalls_of(four_times):
-        if shortfall.share > NOTABLE:
-            errors[t >= shortfall.time] = np.inf
-            if shortfall.time < np.inf:
-                notes.append(f"even on a finer mesh, {shortfall.message}")
-        elif shortfall.share > _PERSISTING * before.get(shortfall.subject, np.inf):
-            errors += shortfall.share * np.exp(np.minimum(finer[0] - to_come, _LARGEST_LOG))
-    return errors, notes
+    """The errors, and whatever the finest run misses too, so that it cannot bear witness."""
+    family = Family.of(run, "vertex")
+    options = Options(T=run.T, scheme=run.scheme, start="damped")
+    shortfalls: list[Shortfall] = []
+    runs = [family.plan(factor, options, t).make() for factor in (1, 2)]
+    runs.append(family.plan(4, options, t).make(shortfalls.extend))
+    reference = Reference(runs, t, floor=0)
+    errors = reference.distance_of(log_energy) + reference.error + reference.unseen(shortfalls)
+    errors[t >= blind_from(shortfalls)] = np.inf
+    missed = [found for found in shortfalls if found.share > NOTABLE and found.time < np.inf]
+    notes = {found.subject: f"even on a finer mesh, {found.message}" for found in missed[::-1]}
+    return errors, list(notes.values())

@@ -2,6 +2,9 @@
 
     matrices             `assemble`, `scheme_eigenvalues`
     solve, run           `solve`, and the `Run` that it returns
+    plan                 one run on a given mesh
+    refinement           runs on a family of meshes, and the error that they show
+    accuracy             `rtol`, and the check of a default run
     file_format          a run on disk
     exact                `eigenvalues`, `resolvent_norm`, `exact_energy`, `exact_profile`
 

@@ -14,12 +14,15 @@ from ..model.problem import COEFFICIENTS, Dashpot, Driven, Layer, Problem
 from ..model.table import Table
 
 FORMAT = "kvwave-nb run"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 #: The arrays with one value per sample.
 SERIES = ("t", "energy", "log_energy", "dissipated", "work", "l2_norm", "h1_norm")
 _ARRAYS = (*SERIES, "x", "snapshot_t", "u")
-_SETTINGS = ("cells", "steps", "scheme", "mesh", "method", "start", "rows", "requested_dt")
+_SETTINGS = (
+    *("cells", "steps", "scheme", "mesh", "method", "start", "rows", "requested_dt"),
+    *("rtol", "floor"),
+)
 _FIELDS = ("u0", "v0", "left", "right", "source", "height")
 
 
@@ -50,7 +53,7 @@ def write(run: Mapping[str, Any], path: str | PathLike[str]) -> None:
         "problem": problem,
         "settings": {name: run[name] for name in (*_SETTINGS, "T", "dt")},
     }
-    arrays = {name: run[name] for name in (*_ARRAYS, "y") if run[name] is not None}
+    arrays = {name: run[name] for name in (*_ARRAYS, "y", "error") if run[name] is not None}
     with files.replacing(path) as scratch, scratch.open("wb") as file:
         np.savez_compressed(file, meta=json.dumps(meta), **arrays)
 
@@ -67,8 +70,8 @@ def read(path: str | PathLike[str]) -> dict[str, Any]:
             with np.load(file, allow_pickle=False) as archive:
                 meta = _meta(archive)
                 if meta and meta["format_version"] <= FORMAT_VERSION:
-                    names = [*_ARRAYS, "y"] if meta["problem"].get("height") else _ARRAYS
-                    return _build(meta, {name: archive[name] for name in names})
+                    _upgrade(meta)
+                    return _build(meta, {name: archive[name] for name in _arrays_of(meta)})
         except Exception as error:  # zipfile, zlib, NumPy and json each have their own kinds.
             raise ValueError(
                 f"{label} is truncated or damaged ({error}): copy or save it again"
@@ -90,6 +93,24 @@ def _meta(archive: Mapping[str, object]) -> dict[str, Any] | None:
         return None
 
 
+def _upgrade(meta: dict[str, Any]) -> None:
+    """Add what the older formats lack."""
+    if meta["format_version"] < 2:
+        meta["problem"]["height"] = None
+        meta["settings"] |= {"start": "paper", "rows": None}
+    if meta["format_version"] < 3:
+        meta["settings"] |= {"rtol": None, "floor": None}
+
+
+def _arrays_of(meta: dict[str, Any]) -> list[str]:
+    names = list(_ARRAYS)
+    if meta["problem"]["height"]:
+        names.append("y")
+    if meta["settings"]["floor"] is not None:
+        names.append("error")
+    return names
+
+
 def _build(meta: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
     samples, points, snapshots = (len(arrays[name]) for name in ("t", "x", "snapshot_t"))
     shapes = {"x": (points,), "snapshot_t": (snapshots,), "u": (snapshots, points)}
@@ -98,9 +119,6 @@ def _build(meta: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
     for name, array in arrays.items():
         if array.shape != shapes.get(name, (samples,)) or array.dtype.kind != "f" or samples < 2:
             raise ValueError(f"the array {name} has the wrong shape or type")
-    if meta["format_version"] == 1:
-        meta["problem"]["height"] = None
-        meta["settings"] |= {"start": "paper", "rows": None}
     stored = meta["problem"]
     layers = [Layer(**{k: _decode(v) for k, v in layer.items()}) for layer in stored["layers"]]
     problem = Problem(layers, **{name: _decode(stored[name]) for name in _FIELDS})

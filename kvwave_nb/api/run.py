@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.animation import FuncAnimation
 
+NOTABLE_ERROR = 0.1  #: of an energy: from here on a run warns, and its picture is marked
 _SAME_STEP = 1e-12  # the rounding by which a `dt` that divides T may still be shortened
+_ROUNDING = 1e-10  # of an energy: a smaller error is not shown, since it would be noise
 _UNDERFLOWING = 1e-300  # an energy so near the smallest float is shown by its logarithm
 
 
@@ -57,6 +59,11 @@ class Run:
     start: FirstStep = "paper"  #: the first step that was taken
     rows: int | None = None  #: a membrane's cells in y
     y: Array | None = None  #: the positions of its rows of unknowns
+    #: The estimated error of each energy, relative to the largest still to come or to `floor` times
+    #: the largest of all. It is inf where it is unknown, and None if the run was not checked.
+    error: Array | None = None
+    rtol: float | None = None  #: as given to `solve`
+    floor: float | None = None  #: that of `error`
     version: str = __version__  #: of the package that made the run
 
     def __post_init__(self) -> None:
@@ -124,8 +131,19 @@ class Run:
             "mesh": mesh,
             "time": step,
             "energy": f"{first:.6g} at 0, {end} at T",
+            "accuracy": self._accuracy(),
             "stored": f"{len(self.t):,} samples, {len(self.snapshot_t):,} snapshots",
         }
+
+    def _accuracy(self) -> str:
+        if self.error is None:
+            return "not checked"
+        limit = self.rtol or NOTABLE_ERROR
+        beyond = ~(self.error <= limit)
+        if not beyond.any():
+            return f"within {_percent(self.error.max())}, as estimated"
+        time = self.t[beyond.argmax()]
+        return f"may be over {_percent(limit)} off from t = {time:.3g}"
 
     def __repr__(self) -> str:
         facts = "; ".join(f"{name}: {fact}" for name, fact in self._facts().items())
@@ -133,6 +151,11 @@ class Run:
 
     def _repr_html_(self) -> str:
         return display.table(f"Run to T = {self.T:g}", self._facts().items())
+
+
+def _percent(share: float) -> str:
+    """With two digits, and never less than rounding."""
+    return f"{float(f'{100 * max(share, _ROUNDING):.2g}'):g}%"
 
 
 def load(path: str | PathLike[str]) -> Run:

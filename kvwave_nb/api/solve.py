@@ -1,56 +1,51 @@
-"""`solve`: check the request, run it by the cheapest route that holds, and gather the result."""
+"""`solve`: read the request, and make one run, a checked one, or as many as `rtol` needs."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import get_args
-
-import numpy as np
+from dataclasses import replace
+from typing import cast, get_args
 
 from .._support import display
-from .._support.types import Array, Cells, Count, MeshName, MethodName, Real, SchemeName, StartName
-from ..fv import records, shortfalls
-from ..fv.assembly import System
-from ..fv.records import Listener
-from ..fv.schedule import MAX_STORED, Schedule, Times, choose_steps, stored_steps
+from .._support.types import Cells, Count, MeshName, MethodName, Real, SchemeName, StartName
+from ..fv.schedule import Times, choose_steps
 from ..fv.scheme import THETA
-from ..fv.shortfalls import NOTABLE, Shortfall
-from ..fv.simulation import Simulation
 from ..fv.start import STARTS
-from ..membrane.simulation import MembraneSimulation
-from ..membrane.system import MembraneSystem
 from ..model import inputs
 from ..model.frozen import frozen
 from ..model.problem import Problem
+from . import accuracy
 from .matrices import assemble
+from .plan import SNAPSHOTS, Options, Plan, Voice
 from .run import Run
 
 METHODS: tuple[MethodName, ...] = get_args(MethodName)
-
-_PER_SAMPLE = 16  # numbers held for each sample while a result is gathered
-_STORED_BY_DEFAULT = MAX_STORED // 10  # numbers in a membrane's snapshots: 200 MB
-# Relative errors of the energy balance. Above the first another route is tried, if there is one.
-# Above the second, which a fitted rate might show, the user is told.
-_WELL_BALANCED, _BALANCED = 1e-8, 1e-6
+SAMPLES = 10_001  #: by default
+_BALANCED = 1e-6  # A larger relative error in the energy balance might show in a fitted rate.
 
 
-class _Default(int):
-    """A count that the caller did not ask for."""
+class _DefaultCount(int):
+    """One that the caller did not ask for."""
 
 
-_SAMPLES, _SNAPSHOTS, _CELLS = 10_001, _Default(101), 200
+class _DefaultWord(str):
+    """Likewise."""
+
+
+_CELLS, _SNAPSHOTS = _DefaultCount(200), _DefaultCount(SNAPSHOTS)
+_MESH = cast(MeshName, _DefaultWord("cell"))
 
 
 def solve(
     problem: Problem,
     T: Real,
     *,
-    cells: Cells = _CELLS,
+    rtol: Real | None = None,
+    floor: Real = 1e-6,
+    cells: Cells | None = _CELLS,
     rows: Count | None = None,
     steps: Real | None = None,
     dt: Real | None = None,
     scheme: SchemeName = "explicit",
-    mesh: MeshName = "cell",
-    samples: Times = _SAMPLES,
+    mesh: MeshName = _MESH,
+    samples: Times = SAMPLES,
     snapshots: Times = _SNAPSHOTS,
     method: MethodName = "auto",
     start: StartName = "auto",
@@ -58,110 +53,62 @@ def solve(
 ) -> Run:
     """Solve M U'' + D U' + K U = F from t = 0 to T.
 
-    cells: one count per layer, or one total to share out by travel time.
+    rtol: choose the mesh and the step so that each energy is within this of the truth. If about
+        10 s of work do not suffice, a warning says up to what time it holds. See `Run.error`.
+    floor: errors are relative to the largest energy still to come, but to no less than this share
+        of the largest of all.
+    cells: one count per layer, or one total to share out by travel time. With `rtol`, where to
+        start. With neither, the run has 200 cells, and warns if it is over 10% off.
     rows: a membrane's cells in y; by default its cells are about square.
     steps, dt: give one or neither (0.9 of the explicit stability limit). A `dt` that does not
         divide T is shortened; see `Run.dt`.
     scheme: "explicit" or "implicit", the paper's two schemes.
-    mesh: "cell" (the paper's) or "vertex" (second order).
+    mesh: "cell" (the paper's) or "vertex" (second order, and the default with `rtol`).
     samples: when to record the energy: a count, times, or "all". 0 and T are always recorded.
     snapshots: when to keep the profile, likewise. Times move to the nearest step. By default
         a large membrane keeps fewer than 101, in 200 MB.
     method: "step", "jump" (powers of the one-step matrix), or "auto" for the cheaper.
     start: the first step: "paper", "damped" (which stiff damping needs), or "auto" for the
-        paper's wherever that is harmless.
+        paper's wherever that is harmless. With `rtol`, "auto" is "damped".
     progress: show a bar; by default, when the run is long and someone is watching.
     """
-    T = inputs.positive("T", T)
-    scheme = inputs.choice("scheme", scheme, THETA)
-    method = inputs.choice("method", method, METHODS)
-    start = inputs.choice("start", start, STARTS)
-    problem = frozen(problem, T)
-    system = assemble(problem, cells, mesh=mesh, rows=rows)
-
-    y: Array | None = None
-    cells_in_y: int | None = None
-    unknowns = len(system.x)
-    if isinstance(system, MembraneSystem):
-        y, cells_in_y = system.y, system.rows
-        unknowns *= len(y)
-        if snapshots is _SNAPSHOTS:
-            snapshots = max(2, min(_SNAPSHOTS, _STORED_BY_DEFAULT // unknowns))
-
-    steps = choose_steps(system, T, scheme, steps, dt)
-    schedule = Schedule(
-        T=T,
-        steps=steps,
-        sample_at=stored_steps("samples", samples, T, steps, _PER_SAMPLE, with_ends=True),
-        snapshot_at=stored_steps("snapshots", snapshots, T, steps, unknowns, with_ends=False),
+    options = Options(
+        T=inputs.positive("T", T),
+        scheme=inputs.choice("scheme", scheme, THETA),
+        method=inputs.choice("method", method, METHODS),
+        start=inputs.choice("start", start, STARTS),
+        samples=samples,
+        snapshots=None if snapshots is _SNAPSHOTS else snapshots,
+        progress=progress,
     )
-    simulation = _simulation(system, scheme, schedule)
-    simulation.forcing.walls(np.array([steps]))  # Refuse now a drive that ends early.
-    voice = _Voice()
-    voice.warn_of(simulation.shortfalls_at_start())
-    first = simulation.first_steps
-    first_step = first.choose(start)
+    rtol = inputs.optional(inputs.fraction)("rtol", rtol)
+    if not 0 <= (floor := inputs.number("floor", floor)) < 1:
+        raise inputs.bad("floor", floor, "give a share of the largest energy, from 0 to under 1")
+    problem = frozen(problem, options.T)
+    cells = _CELLS if cells is None else cells
+    is_given = cells is not _CELLS or rows is not None
 
-    def spell_begins(spell: int) -> None:
-        voice.warn_of(shortfalls.in_forcing(simulation.forcing, spell))
+    if rtol is not None:
+        for name, value in (("steps", steps), ("dt", dt)):
+            if value is not None:
+                raise inputs.bad(name, value, f"rtol chooses the step; give {name} or rtol")
+        cells = cells if is_given else accuracy.first_cells(problem)
+        system = assemble(problem, cells, mesh="vertex" if mesh is _MESH else mesh, rows=rows)
+        run = accuracy.to_tolerance(system, is_given, options, rtol, floor)
+    else:
+        system = assemble(problem, cells, mesh=mesh, rows=rows)
+        plan = Plan(system, choose_steps(system, options.T, options.scheme, steps, dt), options)
+        if options.start == "paper" and not plan.simulation.first_steps.energies.paper_is_harmless:
+            display.warn(
+                'start = "paper" takes the damping explicitly, and here that spoils the energy '
+                '(the step is long for this damping); use start="auto", or more steps'
+            )
+        run = plan.make(Voice()).run if is_given else accuracy.checked(plan, floor)
+        run = replace(run, requested_dt=inputs.optional(inputs.positive)("dt", dt))
 
-    for route in simulation.routes(method):
-        with display.progress_bar(steps, "step", progress) as bar, np.errstate(all="ignore"):
-            outcome = route.advance(
-                first.u, first.w(first_step), Listener(bar.update, spell_begins)
-            )
-            if outcome is None:
-                continue
-            run = Run(
-                problem=problem,
-                cells=system.grid.cells,
-                rows=cells_in_y,
-                steps=steps,
-                scheme=scheme,
-                mesh=system.mesh,
-                method=route.method,
-                start=first_step,
-                requested_dt=None if dt is None else inputs.positive("dt", dt),
-                t=schedule.times(schedule.sample_at),
-                snapshot_t=schedule.times(schedule.snapshot_at),
-                x=system.x,
-                y=y,
-                u=outcome.u,
-                **records.series(outcome.records)._asdict(),
-            )
-            if run.balance_error <= _WELL_BALANCED:
-                return run
     if not run.balance_error <= _BALANCED:
         display.warn(
             f"rounding has upset the energy balance by {run.balance_error:.1e}; use fewer steps, "
             'a step further from the stability limit, or method="step"',
         )
     return run
-
-
-def _simulation(system: System, scheme: SchemeName, schedule: Schedule) -> Simulation:
-    kind = MembraneSimulation if isinstance(system, MembraneSystem) else Simulation
-    return kind(system, THETA[scheme], schedule)
-
-
-@dataclass
-class _Voice:
-    """Warns of what is notable, once for each subject."""
-
-    said: set[str] = field(default_factory=set)
-
-    def warn_of(self, found: Iterable[Shortfall]) -> None:
-        for shortfall in found:
-            if shortfall.share > NOTABLE and shortfall.subject not in self.said:
-                self.said.add(shortfall.subject)
-                display.warn(shortfall.message, display.MeshWarning)
-
-
-def shortfalls_of(run: Run) -> list[Shortfall]:
-    """All that the mesh and the step of a run miss of its problem."""
-    nowhere = np.empty(0, dtype=np.int64)
-    simulation = _simulation(run.system, run.scheme, Schedule(run.T, run.steps, nowhere, nowhere))
-    found = simulation.shortfalls_at_start()
-    for spell in simulation.forcing.spells:
-        found += shortfalls.in_forcing(simulation.forcing, spell)
-    return found

@@ -36,6 +36,10 @@ MESHES: tuple[MeshName, ...] = get_args(MeshName)
 _FAINT = 1e-9
 
 
+class IdleDamper(ValueError):
+    """On the cell mesh, a damper of one cell has no viscous link."""
+
+
 @dataclass(frozen=True, eq=False)
 class System:
     """A problem on a mesh. `M`, `D` and `K` are sparse matrices on the unknowns at `x`."""
@@ -162,12 +166,11 @@ def _cell_mesh(grid: Grid, cells: Cells) -> _Layout:
     viscosity = links(eta)
     idle = (eta > _FAINT * eta.max()) & (viscosity[:-1] + viscosity[1:] == 0)
     if idle.any():
-        raise inputs.bad(
-            "cells",
-            cells,
+        remedy = (
             f"the single viscous cell at x = {grid.centres[idle][0]:g} has no viscous neighbour "
-            'and would not damp at all; give its layer at least 2 cells, or use mesh="vertex"',
+            'and would not damp at all; give its layer at least 2 cells, or use mesh="vertex"'
         )
+        raise IdleDamper(str(inputs.bad("cells", cells, remedy)))
     owner = np.repeat(np.arange(1, len(grid.h) + 1), 2)
     return _Layout(grid.centres, owner, links(grid.stiffness()), viscosity)
 

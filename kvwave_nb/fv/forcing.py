@@ -71,6 +71,17 @@ class Forcing:
             self._latest = {spell: Source(slices, rules)}
         return self._latest[spell]
 
+    @property
+    def values(self) -> float:
+        """How many values of the source the run needs, to judge by its first spell."""
+        if self.problem.source == 0:
+            return 0.0
+        slices, rules = self.source(0)
+        steps = min(self.steps, SPELL)
+        in_time = rule(self.step_edges(np.arange(steps + 1)), slices.along["t"], 1)
+        in_space = math.prod(len(gauss.x) for gauss in rules.values())
+        return in_space * len(in_time.x) * self.steps / steps
+
     def motions(self, spell: int) -> dict[str, Pieces]:
         """The path of each driven end during a spell, by its side."""
         return {

@@ -13,6 +13,7 @@ from .._support.types import Array
 
 COLUMNS = 6
 ENERGY, EXPONENT, DISSIPATED, WORK, L2, H1 = range(COLUMNS)
+PER_SAMPLE = 16  #: numbers held for each sample while a result is gathered
 #: Any float times 2 to this power overflows, and over it underflows. So exponents are cut there.
 FAR_EXPONENT = 5000
 

@@ -72,12 +72,17 @@ def choose_steps(
     return count
 
 
+def is_all(when: Times) -> bool:
+    """Whether every step is asked for."""
+    return isinstance(when, str) and when.strip().lower() == "all"
+
+
 def stored_steps(
     name: str, when: Times, T: float, steps: int, size: int, *, with_ends: bool
 ) -> Array:
     """The steps nearest to the times asked for, at each of which `size` numbers are stored."""
     ends = [0, steps] if with_ends else []
-    if isinstance(when, str) and when.strip().lower() == "all":
+    if is_all(when):
         when = steps + 1
     elif isinstance(when, str) and when.strip().isalpha():
         raise inputs.bad(name, when, 'give a count, a list of times, or "all"')

@@ -5,6 +5,10 @@ Let Pf be the means of f over the cells, or over the steps. The measure of a sho
     integral of (f - Pf)^2 / integral of f^2.
 
 For the initial data, f is the strain or the velocity, and that is a share of the energy.
+
+A jump or a slope inside a cell also shows in the means of the cells beside it, and so in the
+difference between two meshes. What is lost beyond that is hidden, as a pulse far narrower than
+the cells is.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -26,6 +30,7 @@ from .schedule import SPELL
 NOTABLE = 0.1
 _POINTS = 16  # of Gauss's rule on a piece: enough for the square of its series
 _ONSET = 0.01  # of the largest loss in one interval: the first to reach this is where it begins
+_NOISE = 1e-10  # of the largest mean square: a smaller loss may be an error of the series
 _MISFIT = 1e-6  # of the data's size, by which they may miss a held end, as a Gaussian's tail does
 
 
@@ -37,6 +42,8 @@ class Shortfall:
     share: float
     message: str
     time: float = 0.0
+    hidden: float = 0.0  #: the share of the initial energy that hides inside the cells
+    mendable: bool = True  #: by a finer mesh
 
 
 class Axis(NamedTuple):
@@ -57,6 +64,7 @@ class Loss:
     place: float = 0.0  #: where most is lost
     onset: float = 0.0  #: where the loss begins to matter
     cancelled: float = 0.0  #: the share of the integral of |f| that |Pf| lacks
+    hidden: float = 0.0  #: the part of `lost` that the means nearby do not account for
 
     @property
     def share(self) -> float:
@@ -76,8 +84,12 @@ def loss_of(
     lost = (squares - means**2).clip(0) * sizes
     worst = lost.argmax()
     absolute = gauss.means(np.abs(values)) @ sizes
+    padded = np.pad(means, 1, mode="edge")
+    spread = np.ptp([padded[:-2], means, padded[2:]], axis=0)
+    hidden = lost - (spread**2 + _NOISE * squares.max()) * sizes
     return Loss(
         lost=lost.sum(),
+        hidden=float(hidden[gauss.rough].clip(0).sum()),
         total=float(squares @ sizes),
         place=(edges[worst] + edges[worst + 1]) / 2,
         onset=edges[np.argmax(lost >= _ONSET * lost[worst])],
@@ -103,6 +115,12 @@ def too_narrow(name: str, axis: Axis, loss: Loss, effect: str) -> Shortfall:
     return Shortfall(name, loss.share, f"{name} varies too fast {place}: {effect}; {axis.remedy}")
 
 
+def lost_energy(name: str, axis: Axis, loss: Loss, whose: str) -> Shortfall:
+    """Likewise for the strain or the velocity of the initial data."""
+    shortfall = too_narrow(name, axis, loss, f"they miss {loss.share:.0%} of {whose} energy")
+    return replace(shortfall, hidden=loss.hidden / loss.total)
+
+
 def _cell_at(grid: Grid, x: float) -> int:
     return int(np.searchsorted(grid.edges[1:-1], x))
 
@@ -115,7 +133,8 @@ def _unresolved(name: str, variable: str, parts: Sequence[Pieces]) -> Iterator[S
             f"{name} cannot be resolved near {variable} = {places[0]:.6g}: it is noisy, unbounded "
             "or too fast there; smooth it, or give it as a table"
         )
-        yield Shortfall(name, 1.0, message, parts[0].edges[0] if variable == "t" else 0.0)
+        time = parts[0].edges[0] if variable == "t" else 0.0
+        yield Shortfall(name, 1.0, message, time, mendable=False)
 
 
 def in_material(grid: Grid) -> Iterator[Shortfall]:
@@ -160,7 +179,7 @@ def _lost_energy(name: str, axis: Axis, f: Pieces, weights: Array) -> Iterator[S
     loss = loss_of(f, f, axis.grid.edges, weights)
     if loss.total:
         loss = replace(loss, total=2 * sampling.initial_energy(axis.grid.problem).sum() or 1)
-        yield too_narrow(name, axis, loss, f"they miss {loss.share:.0%} of the initial energy")
+        yield lost_energy(name, axis, loss, "the initial")
 
 
 def faults_in_data(
@@ -176,7 +195,7 @@ def faults_in_data(
             f"u0 jumps by {size:.3g} at {axis.variable} = {place:.6g}, so its true energy is "
             "infinite and the run's depends on the mesh; make it continuous"
         )
-        yield Shortfall("u0", 1.0, message)
+        yield Shortfall("u0", 1.0, message, mendable=False)
 
 
 def _misfits(
@@ -196,7 +215,8 @@ def _misfits(
                 "that the mesh cannot resolve, so make the data fit there"
             )
             # The energy of a jump in velocity is finite, and finer meshes do converge to it.
-            yield Shortfall(f"{name} at the {side}", 1.0, message, 0.0 if name == "u0" else np.inf)
+            time = 0.0 if name == "u0" else np.inf
+            yield Shortfall(f"{name} at the {side}", 1.0, message, time, mendable=False)
 
 
 def in_first_step(dt: float, distortion: float) -> Iterator[Shortfall]:
@@ -235,7 +255,7 @@ def _in_drive(name: str, path: Pieces, ticks: Array) -> Iterator[Shortfall]:
     if jump:
         time, _ = jump
         message = f"{name} jumps at t = {time:.6g}, which takes infinite energy; ramp it"
-        yield Shortfall(name, 1.0, message, time)
+        yield Shortfall(name, 1.0, message, time, mendable=False)
         return
     loss = loss_of(path.slope, path.slope, ticks)
     if loss.share > NOTABLE:

@@ -27,7 +27,7 @@ from .steppers.chain import make_chain
 from .walls import WalledScheme
 
 _AFFORDABLE = 3e10  # nanoseconds of stepping that are worth spending to mend a jump's rounding
-_PER_LOAD = 30  # nanoseconds, as measured, for an ordinary source at one node and one step
+_PER_VALUE = 10  # nanoseconds, as measured, for one value of an ordinary source
 
 
 class Costs(NamedTuple):
@@ -89,9 +89,7 @@ class Simulation:
     @property
     def overhead(self) -> float:
         """The nanoseconds that are the same on every route."""
-        if self.forcing.problem.source == 0:
-            return 0.0
-        return self.schedule.steps * len(self.system.x) * _PER_LOAD
+        return self.forcing.values * _PER_VALUE
 
     def routes(self, method: MethodName) -> Iterator[Route]:
         """Those worth trying, in turn. The next is needed only if rounding has spoilt the last."""

@@ -8,7 +8,6 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from .._support import display
 from .._support.types import Array, StartName
 from .scheme import FirstStep, Scheme, form
 
@@ -53,15 +52,9 @@ class FirstSteps(NamedTuple):
 
     def choose(self, start: StartName) -> FirstStep:
         """The step that the option `start` comes to."""
-        harmless = self.energies.paper_is_harmless
-        if start == "auto":
-            return "paper" if harmless else "damped"
-        if start == "paper" and not harmless:
-            display.warn(
-                'start = "paper" takes the damping explicitly, and here that spoils the energy '
-                '(the step is long for this damping); use start="auto", or more steps'
-            )
-        return start
+        if start != "auto":
+            return start
+        return "paper" if self.energies.paper_is_harmless else "damped"
 
     def w(self, kind: FirstStep) -> Array:
         return self.paper if kind == "paper" else self.damped

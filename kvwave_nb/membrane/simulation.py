@@ -31,8 +31,8 @@ _UNKNOWNS_AT_ONCE = 50_000
 _GROUPS = 8  # the fewest into which the modes are dealt, so that the cores finish together
 #: A membrane holds this many rods' worth of loads, since each burst has a cost for every mode.
 _FORCED_RODS = 16
-# Nanoseconds for a cell, as measured: to set a run up; for a snapshot; for a source in one step.
-_PER_CELL, _PER_SNAPSHOT, _PER_LOAD = 300, 15, 70
+# Nanoseconds for a cell, as measured: to set a run up; for a snapshot; to transform a load.
+_PER_CELL, _PER_SNAPSHOT, _PER_LOAD = 300, 15, 20
 
 
 class MembraneSimulation(Simulation):
@@ -59,7 +59,7 @@ class MembraneSimulation(Simulation):
     def overhead(self) -> float:
         loads = self.schedule.steps if self.forcing.problem.is_forced else 0
         per_cell = _PER_CELL + _PER_SNAPSHOT * len(self.schedule.snapshot_at) + _PER_LOAD * loads
-        return self.rods * len(self.system.x) * per_cell
+        return super().overhead + self.rods * len(self.system.x) * per_cell
 
     @cached_property
     def forcing(self) -> MembraneForcing:
@@ -77,8 +77,7 @@ class MembraneSimulation(Simulation):
                     parts = [part.slope for part in parts]
                 loss = shortfalls.worst_loss(parts, axis.grid.edges)
                 if loss.lost:
-                    effect = f"they miss {loss.share:.0%} of its energy"
-                    yield shortfalls.too_narrow(name, axis, loss, effect)
+                    yield shortfalls.lost_energy(name, axis, loss, "its")
 
     def _scheme_of(self, chosen: Array) -> Scheme:
         """That of some modes' rods, laid end to end with nothing between them."""

@@ -175,6 +175,19 @@ class Slices:
 
 def slices(name: str, value: Field, constants: Mapping[str, float], box: Box) -> Slices:
     """Slice a field where a grid of its values says that the slices differ most."""
+    ranges = tuple((variable, tuple(cuts)) for variable, cuts in box.items())
+    if isinstance(value, str | Table):
+        return _remembered_slices(name, value, tuple(constants.items()), ranges)
+    return _slices(name, value, tuple(constants.items()), ranges)
+
+
+def _slices(
+    name: str,
+    value: Field,
+    lengths: tuple[tuple[str, float], ...],
+    ranges: tuple[tuple[str, tuple[float, ...]], ...],
+) -> Slices:
+    constants, box = dict(lengths), {variable: np.array(cuts) for variable, cuts in ranges}
     if isinstance(value, float):
         flat = {v: [sample(name, value, constants, v, cuts)] for v, cuts in box.items()}
         return Slices(flat, moving=False)
@@ -200,6 +213,9 @@ def slices(name: str, value: Field, constants: Mapping[str, float], box: Box) ->
         ]
         moving |= remainder > _MOVING
     return Slices(found, moving)
+
+
+_remembered_slices = lru_cache(maxsize=8)(_slices)
 
 
 def _grid(cuts: Array, landmarks: Landmarks, size: int) -> Array:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from .._support.types import Array, LawName, ScaleName, Window
 from ..analysis.fits import DecayFit, fit_decay
 from ..analysis.law import DecayLaw
-from ..api.run import Run, spread
+from ..api.run import NOTABLE_ERROR, Run, spread
 from ..fv.assembly import System
 from ..membrane.system import MembraneSystem
 from ..model import inputs
@@ -21,6 +21,7 @@ STYLE = "kvwave_nb.journal"
 #: The look of a viscoelastic region, and that of a fit window.
 SHADE: dict[str, Any] = {"color": "#E69F00", "alpha": 0.2, "linewidth": 0}
 WINDOW: dict[str, Any] = {"color": "0.5", "alpha": 0.13, "linewidth": 0}
+_DOUBTFUL: dict[str, Any] = {"fill": False, "hatch": "//", "alpha": 0.3, "linewidth": 0}
 
 # More points would not show in print, and would swell the files.
 #: Across a layer, to find where it is damped.
@@ -174,17 +175,34 @@ def energy(
     scale: ScaleName = "linear",
     **style: Any,
 ) -> Axes:
-    """E against t over a window of time, on "linear", "log" or "loglog" axes."""
+    """E against t over a window of time, on "linear", "log" or "loglog" axes.
+
+    Where the run's estimated error passes 10%, the axes are hatched.
+    """
     scale = inputs.choice("scale", scale, get_args(ScaleName))
     ax = _axes(ax)
     i = _shown(run, window)
     if scale == "loglog":
         i = i[run.t[i] > 0]
     ax.plot(run.t[i], run.energy[i], **{"label": "run", **style})
+    if run.error is not None:
+        _mark_doubtful(ax, run.t[i], run.error[i] > NOTABLE_ERROR)
     ax.set(xlabel="$t$", ylabel="$E(t)$", xmargin=0)
     if scale != "linear":
         ax.set(yscale="log", xscale="log" if scale == "loglog" else "linear")
     return ax
+
+
+def _mark_doubtful(ax: Axes, t: Array, doubtful: Array) -> None:
+    """In the colour of the last curve."""
+    changes = np.flatnonzero(np.diff(doubtful, prepend=False, append=False))
+    label = f"may be over {NOTABLE_ERROR:.0%} off"
+    for first, beyond in changes.reshape(-1, 2):
+        start, end = t[max(first - 1, 0)], t[beyond - 1]
+        ax.axvspan(start, end, edgecolor=ax.lines[-1].get_color(), label=label, **_DOUBTFUL)
+        label = f"_{label}"  # Only the first goes into a legend.
+    if len(changes):
+        ax.legend()
 
 
 def decay(
