@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import tracemalloc
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -70,17 +71,22 @@ def to_accuracy(peer: Callable[..., Job]) -> None:
     problem = CASES["equal"].setup.problem
     exact = kv.exact_energy(problem, 100)
 
-    def ours(cells: int) -> Job:
-        return timed(
-            lambda: kv.solve(problem, 100, cells=cells, mesh="vertex", **ENDS_ONLY).energy[-1]
-        )
+    def is_enough(cells: int) -> bool:
+        return abs(peer("py-pde", cells, 100.0)()[1] / exact - 1) < 1e-3
 
-    def coarsest(job: Callable[[int], Job]) -> int:
-        return next(n for n in range(60, 600, 30) if abs(job(n)()[1] / exact - 1) < 1e-3)
+    cells = next(filter(is_enough, range(60, 600, 30)))
+    ours = solving(problem, 100, rtol=1e-3, **ENDS_ONLY)
+    times, (run, _) = race(best_of(3, ours), peer("py-pde", cells, 100.0), rounds=5)
+    agree(run.energy[-1] / exact, 1, 1e-3)
+    row("E(100) of equal speeds to 0.1%, by `rtol=1e-3`", f"py-pde, {cells} cells", *times)
 
-    mine, theirs = coarsest(ours), coarsest(lambda cells: peer("py-pde", cells, 100.0))
-    times, _ = race(ours(mine), peer("py-pde", theirs, 100.0), rounds=5)
-    row(f"E(100) of equal speeds to 0.1%: {mine} cells", f"py-pde, {theirs} cells", *times)
+
+def default_check() -> None:
+    problem = CASES["equal"].setup.problem
+    for label, T in (("a short default run, T = 10", 10), ("a long one, T = 10000", 1e4)):
+        with warnings.catch_warnings(action="ignore"):
+            times, _ = race(solving(problem, T), solving(problem, T, cells=200), rounds=9)
+        row(f"{label}, with its check", "`cells=200`", *times)
 
 
 def scaling() -> str:
@@ -141,6 +147,7 @@ def main(peers_python: str) -> None:
         small_mesh()
         large_mesh(peer)
         to_accuracy(peer)
+        default_check()
         membrane.beside_devito(peer)
     membrane.small()
     print("", scaling(), membrane.scaling(), start_up(), sep="\n")

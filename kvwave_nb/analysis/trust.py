@@ -4,7 +4,7 @@ The energies are compared through their logarithms, which stay right where they 
 energy is centred half a step after its label, and is compared at that time.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
@@ -20,6 +20,7 @@ from ..exact.refinement import Estimate
 from ..exact.rod import NotCovered
 from ..fv.shortfalls import NOTABLE, Shortfall
 from ..model import inputs
+from ..model.frozen import frozen
 
 _CHECKED = 1000  # samples spread evenly, and as many again logarithmically
 _FIRST_BATCH = 200  # of those. Each later batch is twice as long, so an early failure costs little.
@@ -131,7 +132,7 @@ def _against_exact(
 
 def _against_refined(run: Run, t: Array, log_energy: Array) -> tuple[Array, list[str]]:
     """The errors, and whatever the finest run misses too, so that it cannot bear witness."""
-    family = Family.of(run, "vertex")
+    family = replace(Family.of(run, "vertex"), problem=frozen(run.problem, run.T))
     options = Options(T=run.T, scheme=run.scheme, start="damped")
     shortfalls: list[Shortfall] = []
     runs = [family.plan(factor, options, t).make() for factor in (1, 2)]

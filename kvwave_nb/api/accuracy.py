@@ -47,13 +47,16 @@ def checked(plan: Plan, floor: float) -> Run:
     made = plan.make(voice)
     run = made.run
     at = spread(len(run.t), _EVEN, _EARLY)
+    at = at[run.t[at] + run.dt / 2 < blind_from(voice.heard)]  # Of the rest it has warned already.
+    if not len(at):
+        return replace(run, floor=floor, error=np.full(len(run.t), np.inf))
     t = run.t[at] + run.dt / 2
     reference = Reference(_witnesses(made, plan.options, t), t, floor)
     error = reference.distance_of(run.log_energy[at]) + _FAIR * reference.error
     error += reference.unseen(voice.heard)
 
     off = error > NOTABLE_ERROR
-    if off.any() and t[off.argmax()] < blind_from(voice.heard):  # Otherwise it has warned already.
+    if off.any():
         display.warn(
             f"the default mesh is too coarse for this run: from about t = "
             f"{run.t[at][off.argmax()]:.3g}, its energy is estimated to be over "

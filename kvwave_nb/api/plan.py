@@ -70,7 +70,9 @@ class Plan:
         recorded = self._sample_at
         if times is not None:
             before = np.floor(times / T * steps - 0.5).clip(0, steps - 1).astype(np.int64)
-            recorded = merged(recorded, np.append(before, before + 1))
+            # Forcing may make the energy jump, and it takes two more steps to see that.
+            offsets = [-1, 0, 1, 2] if system.grid.problem.is_forced else [0, 1]
+            recorded = merged(recorded, np.add.outer(before, offsets).ravel().clip(0, steps))
         snapshot_at = stored_steps("snapshots", snapshots, T, steps, unknowns, with_ends=False)
         self.schedule = Schedule(T, steps, recorded, snapshot_at)
         self.simulation = kind(system, THETA[options.scheme], self.schedule)

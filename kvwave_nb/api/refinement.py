@@ -83,6 +83,19 @@ def log_energy_at(made: Made, t: Array) -> Array:
     return logs
 
 
+def _abruptness(made: Made, t: Array, scale: Array) -> Array:
+    """By how much the energy's change in the step at t differs from those in the steps beside it.
+
+    A run cannot say when, within a step, a blow falls. So this much of a difference there is no
+    error. Where the energy is smooth it is of third order.
+    """
+    steps = made.centres.searchsorted(t) + np.arange(-2, 2)[:, None]
+    inside = (steps[0] >= 0) & (steps[-1] < len(made.centres)) & made.run.problem.is_forced
+    logs = np.maximum(made.log_energy.take(steps, mode="clip"), _LOG_OF_ZERO)
+    before, during, after = np.diff(np.exp(np.minimum(logs - scale, _LARGEST_LOG)), axis=0)
+    return np.where(inside, np.abs(during - (before + after) / 2), 0)
+
+
 def distance(a: Array, b: Array, scale: Array) -> Array:
     """|A - B| / S from the logarithms of all three."""
     with np.errstate(invalid="ignore"):
@@ -99,7 +112,11 @@ class Reference:
         self.log_energy = logs[-1]
         to_come = np.maximum.accumulate(self.log_energy[::-1])[::-1]
         self.scale = np.maximum(to_come, to_come[0] + math.log(floor)) if floor else to_come
-        self._changes = [self._nearby(distance(*pair, self.scale)) for pair in pairwise(logs)][-3:]
+        changes = [
+            distance(coarser, finer, self.scale) - _abruptness(made, t, self.scale)
+            for made, (coarser, finer) in zip(runs, pairwise(logs), strict=False)
+        ]
+        self._changes = [self._nearby(change.clip(min=0)) for change in changes[-3:]]
 
     def _nearby(self, values: Array) -> Array:
         group = 1 + (np.log(self.t / self.t[0]) / math.log(_NEARBY)).astype(int)

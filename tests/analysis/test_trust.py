@@ -53,7 +53,7 @@ def test_variable_coefficients_have_an_exact_reference():
 def test_a_finer_run_that_misses_the_same_thing_is_no_witness(change, latest):
     problem = rod(**{"u0": 0, "v0": 0} | change)
     with pytest.warns(UserWarning, match="too fast"):
-        run = kv.solve(problem, 2, mesh="vertex")
+        run = kv.solve(problem, 2, cells=200, mesh="vertex")
     assert kv.trusted_until(run).time <= latest
 
 

@@ -36,7 +36,7 @@ def test_format_1_still_opens():
     layers = [kv.Layer(1, 2, density=3), kv.Layer(1, "1 + x", 0.5, friction=0.1)]
     ends = {"left": kv.Driven("sin(t)^2"), "right": kv.Dashpot(0.5)}
     assert run.problem == kv.Problem(layers, "x * (L - x)", source="x * t", **ends)
-    assert run.start == "paper"
+    assert (run.start, run.error, run.rtol, run.floor) == ("paper", None, None, None)
     assert (run.version, run.cells, run.steps, run.mesh) == ("0.1.0", (4, 4), 34, "vertex")
     again = kv.solve(
         run.problem, run.T, cells=run.cells, dt=0.03, mesh="vertex", samples=5, snapshots=3
@@ -89,11 +89,11 @@ def test_truncated(tmp_path, keep):
 def test_foreign_newer_and_damaged(tmp_path):
     with np.load(FIXTURE) as file:
         good = dict(file)
-    newer = json.dumps(json.loads(str(good["meta"])) | {"format_version": 3})
+    newer = json.dumps(json.loads(str(good["meta"])) | {"format_version": 99})
     for arrays, message in [
         ({"a": np.ones(3)}, "not a kvwave-nb run"),
         ({"meta": np.array([{}], dtype=object)}, "not a kvwave-nb run"),
-        (good | {"meta": newer}, "version 3, newer .* upgrade"),
+        (good | {"meta": newer}, "version 99, newer .* upgrade"),
         (good | {"energy": np.ones(2)}, "energy has the wrong shape"),
     ]:
         np.savez(tmp_path / "other.npz", **arrays)
@@ -111,6 +111,15 @@ def test_format_2_still_opens():
     assert (run.start, run.rows, run.u.shape) == ("damped", 6, (2, 6, 12))
     again = kv.solve(run.problem, run.T, cells=run.cells, rows=6, samples=3, snapshots=2)
     np.testing.assert_allclose(run.u, again.u, atol=1e-13)
+
+
+def test_format_3_still_opens():
+    """Never write this file again."""
+    run = kv.load(ROOT / "tests/data/run-format-3.npz")
+    assert run.problem == kv.Problem([kv.Layer(1, viscosity=0.1)], "sin(pi * x)")
+    assert (run.rtol, run.floor, run.error.shape, run.cells) == (0.01, 1e-4, (5,), (200,))
+    exact = kv.exact_energy(run.problem, run.t + run.dt / 2, rtol=1e-7)
+    assert np.abs(run.energy / exact - 1).max() < run.error.max() < 0.01
 
 
 def test_what_needs_no_data_works_without_them(tmp_path):

@@ -20,7 +20,7 @@ everywhere = pytest.mark.parametrize("mesh", ["cell", "vertex"])
     ],
 )
 def test_stiff_viscosity(mesh, method, scheme, problem, T, energy, rtol):
-    run = kv.solve(problem, T, mesh=mesh, method=method, scheme=scheme, samples=11, snapshots=0)
+    run = kv.solve(problem, T, cells=200, mesh=mesh, method=method, scheme=scheme, samples=11)
     assert (run.start, run.balance_error < 1e-9) == ("damped", True)
     assert run.energy[-1] == pytest.approx(energy, rel=rtol)
 
@@ -69,6 +69,6 @@ def test_the_papers_runs_keep_its_step(scheme):
 
 def test_the_papers_step_on_request_comes_with_a_warning():
     with pytest.warns(UserWarning, match='start = "paper" .* spoils the energy'):
-        assert kv.solve(rod(delta=1000), 10, start="paper").energy[-1] > 100
+        assert kv.solve(rod(delta=1000), 10, cells=200, start="paper").energy[-1] > 100
     with pytest.raises(ValueError, match="start = 'euler'"):
         kv.solve(rod(), 1, start="euler")
