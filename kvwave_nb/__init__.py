@@ -12,7 +12,9 @@ from .analysis.sweeps import sweep
 from .analysis.trust import Trust, trusted_until
 from .api.exact import eigenvalues, exact_energy, exact_profile, resolvent_norm
 from .api.matrices import assemble, scheme_eigenvalues
+from .api.own_matrices import History, march, modes_near
 from .api.run import Run, load
+from .api.shapes import mode_shape
 from .api.solve import solve
 from .exact.asymptotes import spectrum_asymptote, tail_constant
 from .exact.rod import NotCovered
@@ -24,6 +26,7 @@ __all__ = [
     "DecayFit",
     "DecayLaw",
     "Driven",
+    "History",
     "Layer",
     "NotCovered",
     "Problem",
@@ -38,6 +41,9 @@ __all__ = [
     "exact_profile",
     "fit_decay",
     "load",
+    "march",
+    "mode_shape",
+    "modes_near",
     "resolvent_norm",
     "scheme_eigenvalues",
     "solve",

@@ -19,6 +19,12 @@ class PandasTable(Protocol):
     def iloc(self) -> object: ...
 
 
+class SparseMatrix(Protocol):
+    """Any of SciPy's."""
+
+    def tocsr(self) -> object: ...
+
+
 #: (x, values), (x, t, values), rows of pairs, or a pandas Series or DataFrame.
 Tabulated = tuple[Any, ...] | list[Any] | Array | PandasTable
 #: A number, a formula, a Python function, or a table.
@@ -28,6 +34,8 @@ Field = Real | str | Callable[..., Any] | Tabulated
 Cells = Count | Sequence[Count] | Array
 #: One number or several, in any shape.
 Numbers = Real | Sequence["Numbers"] | Array
+#: Dense or sparse.
+Matrix = Array | Sequence[Sequence[float]] | SparseMatrix
 #: The start and the end of a stretch of time.
 Window = Sequence[Real] | Array
 #: Names and values as they stand in a JSON file.

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._support import display
 from .._support.types import Array, LawName, Numbers, PandasTable, Tabulated, Window
+from ..api.own_matrices import History
 from ..api.run import Run
 from ..model import inputs, measured
 from .trust import trusted_until
@@ -28,7 +29,7 @@ _ROUNDING = 1e-12
 _LEAST_SAMPLES = 3
 
 #: A run; the times that go with `energy`; or times and energies, in any form of a table.
-Decay = Run | Numbers | Tabulated
+Decay = Run | History | Numbers | Tabulated
 Energies = Numbers | PandasTable
 Best = LawName | Literal["neither"]
 
@@ -53,7 +54,7 @@ class DecayFit:
 
     @cached_property
     def trusted(self) -> bool | None:
-        """Whether the window lies within `trusted_until`; None for a fit of bare arrays."""
+        """Whether the window lies within `trusted_until`; None unless a `Run` was fitted."""
         run = vars(self).get("_run")
         if run is None:
             return None
@@ -219,7 +220,7 @@ def time_to_lose(run: Decay, energy: Energies | None = None, *, fraction: float 
 
 def _series(run: Any, energy: Any) -> tuple[Array, Array]:
     """The times in order, and ln E at each."""
-    if isinstance(run, Run):
+    if isinstance(run, Run | History):
         if energy is not None:
             raise inputs.bad("energy", energy, "a run has its own; give a window as window=(a, b)")
         return run.t, run.log_energy

@@ -17,12 +17,12 @@ from ..model.frozen import frozen
 from ..model.problem import Problem
 
 MAX_EIGENVALUES = 200_000
-_LAST_EIGENVALUE = 1e9  # Beyond this one, rounding in the phase of a mode passes 1e-6.
+LAST_EIGENVALUE = 1e9  #: Beyond this one, rounding in the phase of a mode passes 1e-6.
 _HINT_MODES = 5  # are searched above an empty window, to tell the user where the spectrum begins
 _REMEMBERED = 4  # solutions. Each may hold 100 MB, and a notebook compares no more at a time.
 
 
-def _rods(rod: Rod, transverse: Count | None, frequency: float) -> list[Rod]:
+def rods_for(rod: Rod, transverse: Count | None, frequency: float) -> list[Rod]:
     """The rod; or a membrane's given transverse mode, or all that oscillate by a frequency."""
     if not rod.problem.height:
         if transverse is not None:
@@ -45,8 +45,8 @@ def eigenvalues(
 
     A mode's energy decays like exp(2 Re(lambda) t). With variable coefficients, and for a
     membrane, the list ends at the most damped one with |Re| < Im, and is complete up to there.
-    `transverse` picks the modes of a membrane with
-    that many half waves in y. A forced problem raises `NotCovered`.
+    `transverse` picks the modes of a membrane with that many half waves in y. A forced problem
+    raises `NotCovered`.
     """
     rod = Rod.of(problem)
     top = inputs.positive("max_frequency", max_frequency)
@@ -54,7 +54,7 @@ def eigenvalues(
     if bottom >= top:
         remedy = f"it must be below max_frequency = {top:g}"
         raise inputs.bad("min_frequency", min_frequency, remedy)
-    most = min(bottom + MAX_EIGENVALUES * rod.spacing, _LAST_EIGENVALUE * rod.spacing)
+    most = min(bottom + MAX_EIGENVALUES * rod.spacing, LAST_EIGENVALUE * rod.spacing)
     if top > most:
         remedy = (
             f"the limit is {MAX_EIGENVALUES:,} eigenvalues, among the first 1e9; use at most "
@@ -62,7 +62,7 @@ def eigenvalues(
         )
         raise inputs.bad("max_frequency", max_frequency, remedy)
 
-    rods = _rods(rod, transverse, np.sqrt(2) * top)  # the largest |lambda| that is sought
+    rods = rods_for(rod, transverse, np.sqrt(2) * top)  # the largest |lambda| that is sought
     with display.progress_bar(None, "eigenvalue", None) as bar:
         values = eigenvalues_of(rods, bottom, top, bar)
         if not len(values) and bottom == 0:
@@ -96,7 +96,7 @@ def resolvent_norm(
     norms = np.zeros(len(w))
     with display.progress_bar(None if problem.height else len(w), "norm", None) as bar:
         for i in np.argsort(-w):  # One that is too high is refused first.
-            for part in _rods(rod, transverse, w[i]):
+            for part in rods_for(rod, transverse, w[i]):
                 norms[i] = max(norms[i], norm_at(part, w[i]))
                 bar.update()
     return norms.reshape(frequencies.shape)[()]

@@ -15,12 +15,18 @@ from ..fv.schedule import MAX_STORED, Schedule, Times, merged, stored_steps
 from ..fv.scheme import THETA, FirstStep
 from ..fv.shortfalls import NOTABLE, Shortfall
 from ..fv.simulation import Route, Simulation
+from ..fv.start import FirstSteps
 from ..membrane.simulation import MembraneSimulation
 from ..membrane.system import MembraneSystem
 from .run import Run
 
-SNAPSHOTS = 101  #: by default
-_STORED_BY_DEFAULT = MAX_STORED // 10  # numbers in a membrane's snapshots: 200 MB
+
+class DefaultCount(int):
+    """One that the caller did not ask for."""
+
+
+SAMPLES, SNAPSHOTS = 10_001, DefaultCount(101)
+_STORED_BY_DEFAULT = MAX_STORED // 10  # numbers in the snapshots: 200 MB
 _WELL_BALANCED = 1e-8  # A run whose energy balance is further off is repeated by another route.
 
 #: Is told of the shortfalls of a run as they are found.
@@ -34,7 +40,7 @@ class Options:
     T: float
     scheme: SchemeName
     samples: Times = 2
-    snapshots: Times | None = 0  #: None for as many as fit, up to `SNAPSHOTS`
+    snapshots: Times = 0
     method: MethodName = "auto"
     start: StartName = "auto"
     progress: bool | None = None
@@ -56,13 +62,10 @@ class Plan:
     ) -> None:
         self.system, self.options = system, options
         T, unknowns = options.T, len(system.x)
-        snapshots = SNAPSHOTS if options.snapshots is None else options.snapshots
         kind = Simulation
         if isinstance(system, MembraneSystem):
             kind = MembraneSimulation
             unknowns *= len(system.y)
-            if options.snapshots is None:
-                snapshots = max(2, min(SNAPSHOTS, _STORED_BY_DEFAULT // unknowns))
 
         self._sample_at = stored_steps(
             "samples", options.samples, T, steps, records.PER_SAMPLE, with_ends=True
@@ -73,7 +76,7 @@ class Plan:
             # Forcing may make the energy jump, and it takes two more steps to see that.
             offsets = [-1, 0, 1, 2] if system.grid.problem.is_forced else [0, 1]
             recorded = merged(recorded, np.add.outer(before, offsets).ravel().clip(0, steps))
-        snapshot_at = stored_steps("snapshots", snapshots, T, steps, unknowns, with_ends=False)
+        snapshot_at = snapshot_steps(options.snapshots, T, steps, unknowns)
         self.schedule = Schedule(T, steps, recorded, snapshot_at)
         self.simulation = kind(system, THETA[options.scheme], self.schedule)
         self.simulation.forcing.walls(np.array([steps]))  # Refuse now a drive that ends early.
@@ -134,6 +137,21 @@ class Plan:
             **{name: values[kept] for name, values in series._asdict().items()},
         )
         return Made(run, (schedule.sample_at + 0.5) * schedule.dt, series.log_energy)
+
+
+def snapshot_steps(snapshots: Times, T: float, steps: int, unknowns: int) -> Array:
+    """By default, a large system keeps fewer."""
+    if snapshots is SNAPSHOTS:
+        snapshots = max(2, min(SNAPSHOTS, _STORED_BY_DEFAULT // unknowns))
+    return stored_steps("snapshots", snapshots, T, steps, unknowns, with_ends=False)
+
+
+def warn_of_start(start: StartName, first: FirstSteps) -> None:
+    if start == "paper" and not first.energies.paper_is_harmless:
+        display.warn(
+            'start = "paper" takes the damping explicitly, and here that spoils the energy '
+            '(the step is long for this damping); use start="auto", or more steps'
+        )
 
 
 def rows_of(system: System) -> int | None:

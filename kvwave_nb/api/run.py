@@ -94,9 +94,7 @@ class Run:
     @property
     def balance_error(self) -> float:
         """The largest change of energy + dissipated - work, relative to its largest term."""
-        scale = max(np.abs(term).max() for term in (self.energy, self.dissipated, self.work))
-        balance = self.energy + self.dissipated - self.work
-        return float(np.abs(balance - balance[0]).max() / scale) if scale else 0.0
+        return balance_error(self.energy, self.dissipated, -self.work)
 
     def to_dataframe(self) -> "pd.DataFrame":
         """One row per sample."""
@@ -151,6 +149,12 @@ class Run:
 
     def _repr_html_(self) -> str:
         return display.table(f"Run to T = {self.T:g}", self._facts().items())
+
+
+def balance_error(*terms: Array) -> float:
+    """The largest change of their sum, relative to the largest of them."""
+    scale, balance = np.abs(terms).max(), np.sum(terms, axis=0)
+    return float(np.abs(balance - balance[0]).max() / scale) if scale else 0.0
 
 
 def _percent(share: float) -> str:

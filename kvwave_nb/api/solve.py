@@ -13,23 +13,18 @@ from ..model.frozen import frozen
 from ..model.problem import Problem
 from . import accuracy
 from .matrices import assemble
-from .plan import SNAPSHOTS, Options, Plan, Voice
+from .plan import SAMPLES, SNAPSHOTS, DefaultCount, Options, Plan, Voice, warn_of_start
 from .run import Run
 
 METHODS: tuple[MethodName, ...] = get_args(MethodName)
-SAMPLES = 10_001  #: by default
 _BALANCED = 1e-6  # A larger relative error in the energy balance might show in a fitted rate.
 
 
-class _DefaultCount(int):
+class _DefaultWord(str):
     """One that the caller did not ask for."""
 
 
-class _DefaultWord(str):
-    """Likewise."""
-
-
-_CELLS, _SNAPSHOTS = _DefaultCount(200), _DefaultCount(SNAPSHOTS)
+_CELLS = DefaultCount(200)
 _MESH = cast(MeshName, _DefaultWord("cell"))
 
 
@@ -46,7 +41,7 @@ def solve(
     scheme: SchemeName = "explicit",
     mesh: MeshName = _MESH,
     samples: Times = SAMPLES,
-    snapshots: Times = _SNAPSHOTS,
+    snapshots: Times = SNAPSHOTS,
     method: MethodName = "auto",
     start: StartName = "auto",
     progress: bool | None = None,
@@ -78,7 +73,7 @@ def solve(
         method=inputs.choice("method", method, METHODS),
         start=inputs.choice("start", start, STARTS),
         samples=samples,
-        snapshots=None if snapshots is _SNAPSHOTS else snapshots,
+        snapshots=snapshots,
         progress=progress,
     )
     rtol = inputs.optional(inputs.fraction)("rtol", rtol)
@@ -98,11 +93,7 @@ def solve(
     else:
         system = assemble(problem, cells, mesh=mesh, rows=rows)
         plan = Plan(system, choose_steps(system, options.T, options.scheme, steps, dt), options)
-        if options.start == "paper" and not plan.simulation.first_steps.energies.paper_is_harmless:
-            display.warn(
-                'start = "paper" takes the damping explicitly, and here that spoils the energy '
-                '(the step is long for this damping); use start="auto", or more steps'
-            )
+        warn_of_start(options.start, plan.simulation.first_steps)
         run = plan.make(Voice()).run if is_given else accuracy.checked(plan, floor)
         run = replace(run, requested_dt=inputs.optional(inputs.positive)("dt", dt))
 

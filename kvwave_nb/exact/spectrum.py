@@ -80,3 +80,18 @@ def eigenvalues_of(rods: Sequence[Rod], bottom: float, top: float, bar: display.
         )
     values = found.values[-found.values.real <= found.complete_to]
     return values[np.lexsort((values.real, values.imag))]
+
+
+def eigenvalues_near(rod: Rod, z: complex, reach: float, bar: display.Bar) -> Array:
+    """Those within some distance of z, as far as they can be found."""
+    bottom, top, depth = max(z.imag - reach, 0), z.imag + reach, reach - z.real
+    found, unlimited = _Search(bar), Budget(np.inf)
+    stack = as_stack(rod)
+    if stack is None:
+        found.complete_to = depth
+        for low, high in shooting.bands(rod, bottom, top):
+            found.take(shooting.columns(rod, low, high, unlimited))
+        found.take(shooting.wedge(rod, bottom, top, depth, unlimited))
+    else:
+        found.add(search.spectrum(stack, bottom, top))
+    return found.values[np.abs(found.values - z) <= reach]

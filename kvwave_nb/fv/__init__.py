@@ -17,5 +17,10 @@ The rest make a run of it:
     simulation       all of these for one rod
     steppers/        the same loop, faster
 
+And on any M, D and K:
+
+    stability        the explicit scheme's limit
+    modes            the eigenvalues near a point
+
 Imports `model` and `_support`, never `exact`.
 """

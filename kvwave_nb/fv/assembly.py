@@ -103,6 +103,16 @@ class System:
         norm: Array = np.sqrt(stretch**2 @ self.stiffness + np.square(u) @ self.springs[1:-1])
         return norm
 
+    @property
+    def u0(self) -> Array:
+        """The initial displacement at the unknowns, in the order of the matrices' rows."""
+        return self.initial("u0")[..., 1:-1].ravel()
+
+    @property
+    def v0(self) -> Array:
+        """Likewise the initial velocity."""
+        return self.initial("v0")[..., 1:-1].ravel()
+
     def initial(self, name: Literal["u0", "v0"]) -> Array:
         """The data at every node, walls included: cell means, or on the vertex mesh, values."""
         return data.at_nodes(self, name)

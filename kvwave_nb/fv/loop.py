@@ -15,6 +15,7 @@ def march(scheme: Scheme, u: Array, w: Array, loads: Array) -> tuple[Array, Arra
     """From the state (u, w), take one step under each row F of `loads`.
 
     The state is that of t_0, so row j is F at t_(j+1). F at t_0 has gone into w, by `first_step`.
+    A row may be one number for all the unknowns.
     Returns U and W, with one row for the given state and one for each step.
     """
     K, D, dt = scheme.K, scheme.D, scheme.dt

@@ -37,8 +37,8 @@ class Motion(NamedTuple):
 
     scheme: Scheme  #: whose energy and dissipation are recorded
     take: Callable[[Array, Array, range], Steps]  #: from U and W, the steps with these numbers
-    norms: Callable[[Array], tuple[Array, Array]]  #: the L2 and the H1 norm of each row of U
-    is_forced: bool
+    is_forced: bool = False
+    norms: Callable[[Array], tuple[Array, Array]] | None = None  #: L2 and H1, of each row of U
 
 
 class Marched(NamedTuple):
@@ -46,12 +46,12 @@ class Marched(NamedTuple):
     sound: Array  #: per sample: whether its energy is clear of rounding
 
 
-def steps_under(scheme: Scheme, u: Array, w: Array, loads: Array) -> Steps:
-    """One step for each row of `loads`. Without forcing, a row may be a single zero."""
-    U, W = loop.march(scheme, u, w, loads)
-    if not loads.any():
-        return Steps(U, W, np.zeros(len(loads)))
-    return Steps(U, W, np.einsum("ni,ni->n", loads, W[:-1] + W[1:]) / 2)
+def unforced(scheme: Scheme) -> Motion:
+    def take(u: Array, w: Array, steps: range) -> Steps:
+        zeros = np.zeros(len(steps))
+        return Steps(*loop.march(scheme, u, w, zeros), work=zeros)
+
+    return Motion(scheme, take)
 
 
 def advance(motion: Motion, schedule: Schedule, u: Array, w: Array, listener: Listener) -> Marched:
@@ -80,7 +80,8 @@ def advance(motion: Motion, schedule: Schedule, u: Array, w: Array, listener: Li
             rows[:, EXPONENT] = exponent
             rows[:, DISSIPATED] = dissipated_so_far[at]
             rows[:, WORK] = work_so_far[at]
-            rows[:, L2], rows[:, H1] = np.ldexp(motion.norms(U[at]), exponent)
+            if motion.norms:
+                rows[:, L2], rows[:, H1] = np.ldexp(motion.norms(U[at]), exponent)
             sound[samples] = _is_sound(scheme, U[at], W[at], rows[:, ENERGY])
         snapshots, at = _among(schedule.snapshot_at, states, steps)
         profiles[snapshots] = np.ldexp(U[at], exponent)

@@ -29,7 +29,7 @@ class Listener(NamedTuple):
     """Whom a run tells of its progress."""
 
     steps_done: Callable[[int], object]
-    spell_begins: Callable[[int], None]
+    spell_begins: Callable[[int], None] = lambda _: None
 
 
 class Series(NamedTuple):

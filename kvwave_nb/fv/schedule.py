@@ -1,13 +1,12 @@
 """How many steps a run takes, and which of them it stores."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from .._support.types import Array, Numbers, Real, SchemeName
 from ..model import inputs
-from .assembly import System
 
 #: A count of evenly spaced times, the times themselves, or every step.
 Times = Numbers | Literal["all"]
@@ -20,6 +19,15 @@ COURANT = 0.9
 SPELL = 2**16
 _ROUNDING = 1e-13  # by which a step may miss the stability limit, or miss dividing T
 _COUNTABLE = 1e300  # any larger count of steps would overflow before it is refused
+
+
+class Limited(Protocol):
+    """Something on which the explicit scheme has a stability limit."""
+
+    @property
+    def stability_limit(self) -> float: ...
+
+    def is_surely_stable(self, dt: float) -> bool: ...
 
 
 class Schedule(NamedTuple):
@@ -45,7 +53,7 @@ def steps_for(T: float, dt: float) -> int:
 
 
 def choose_steps(
-    system: System, T: float, scheme: SchemeName, steps: Real | None, dt: Real | None
+    system: Limited, T: float, scheme: SchemeName, steps: Real | None, dt: Real | None
 ) -> int:
     """The number of steps that `steps` or `dt` asks for, checked for stability."""
     if steps is not None and dt is not None:
@@ -65,7 +73,7 @@ def choose_steps(
     if count < fewest:
         remedy = (
             f"the step {T / count:.7g} is above the explicit scheme's stability limit "
-            f"{system.stability_limit:.7g} on this mesh; use at least {fewest} steps, "
+            f"{system.stability_limit:.7g}; use at least {fewest} steps, "
             'or scheme="implicit", which has no limit'
         )
         raise inputs.bad("steps", steps, remedy) if dt is None else inputs.bad("dt", dt, remedy)

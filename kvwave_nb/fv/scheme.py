@@ -117,15 +117,32 @@ def _times(matrix: sparse.sparray, rows: Array) -> Array:
 
 
 def factorise(matrix: sparse.sparray) -> Callable[[Array], Array]:
-    """b -> matrix^-1 b. A rod's matrices have three diagonals at most, and need no sparse LU."""
+    """b -> matrix^-1 b. A rod's matrices have three diagonals at most, and need no sparse LU.
+
+    Otherwise only the unknowns that are coupled to another are factorised. In the explicit scheme
+    with a diagonal M, those are the nodes of a viscous damper.
+    """
     below, diagonal, above = (matrix.diagonal(offset) for offset in (-1, 0, 1))
     entries = matrix.count_nonzero()
-    if entries == np.count_nonzero(diagonal):
+    if entries == np.count_nonzero(diagonal) == len(diagonal):
         return lambda b: b / diagonal
     on_bands = sum(np.count_nonzero(band) for band in (below, diagonal, above))
     if entries == on_bands and len(diagonal) >= 3:  # SciPy's wrapper needs three rows.
         *factors, singular = lapack.dgttrf(below, diagonal, above)
         if not singular:  # Otherwise the sparse LU says so.
             return lambda b: lapack.dgttrs(*factors, b)[0]
-    factors = splu(sparse.csc_array(matrix))
-    return lambda b: factors.solve(b)
+
+    rows, columns = matrix.nonzero()
+    is_coupled = diagonal == 0
+    is_coupled[rows[rows != columns]] = is_coupled[columns[rows != columns]] = True
+    coupled = np.flatnonzero(is_coupled)
+    block = sparse.csr_array(matrix)[coupled][:, coupled]
+    lu = splu(block.tocsc(), permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
+    inverse = 1 / np.where(is_coupled, 1, diagonal)
+
+    def solve(b: Array) -> Array:
+        x: Array = b * inverse
+        x[coupled] = lu.solve(b[coupled])
+        return x
+
+    return solve

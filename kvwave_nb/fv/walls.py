@@ -85,7 +85,7 @@ class WalledScheme:
     @property
     def motion(self) -> Motion:
         """For the plain loop. Its states hold every node."""
-        return Motion(self.whole, self._take, self._norms, self.forcing.problem.is_forced)
+        return Motion(self.whole, self._take, self.forcing.problem.is_forced, self._norms)
 
     def _take(self, u: Array, w: Array, steps: range) -> Steps:
         forced = self.forcing.problem.is_forced

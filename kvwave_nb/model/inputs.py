@@ -75,6 +75,20 @@ def number(name: str, value: object) -> float:
     return result
 
 
+def complex_number(name: str, value: object) -> complex:
+    """A finite one. As text, it may end in i or in j."""
+    check_plain(name, value)
+    given: Any = value
+    if isinstance(value, str):
+        given = re.sub(r"i(\)?)$", r"j\1", tidy(value).replace(" ", ""))
+    try:
+        if np.ndim(given) == 0 and np.isfinite(result := complex(given)):
+            return result
+    except (TypeError, ValueError):
+        pass
+    raise bad(name, value, "give one finite complex number, such as -0.1 + 3j")
+
+
 def positive(name: str, value: object) -> float:
     """A finite number above zero."""
     result = number(name, value)

@@ -10,7 +10,10 @@ from matplotlib.axes import Axes
 from .._support.types import Array, LawName, ScaleName, Window
 from ..analysis.fits import DecayFit, fit_decay
 from ..analysis.law import DecayLaw
+from ..api.own_matrices import History
 from ..api.run import NOTABLE_ERROR, Run, spread
+from ..api.shapes import mode_shape
+from ..exact.rod import Rod
 from ..fv.assembly import System
 from ..membrane.system import MembraneSystem
 from ..model import inputs
@@ -36,6 +39,8 @@ _EVEN_SAMPLES = 601
 _EARLY_SAMPLES = 200
 #: A piece is evaluated this share inside its ends, to stay on its own side of a jump.
 _INWARD = 1e-9
+#: A mode is drawn with so many points for each half wave, but with no fewer or more than these.
+_MODE_POINTS, _FEWEST_MODE_POINTS, _MOST_MODE_POINTS = 12, 601, 50_001
 #: A polynomial fit is drawn from its window's start over this: enough to show the curve's bend.
 _LEAD_IN = 5
 #: The legend of a fit takes about these shares of the width and the height of its axes.
@@ -78,12 +83,12 @@ def _along_rod(problem: Problem, ax: Axes | None) -> Axes:
     return ax
 
 
-def _shown(run: Run, window: Window | None = None) -> Array:
+def _shown(run: Run | History, window: Window | None = None) -> Array:
     """The samples to draw. A falling energy needs only several hundred."""
     start, end = (0, run.T) if window is None else inputs.real_array("window", window)
     inside = (run.t >= start * (1 - inputs.SLACK)) & (run.t <= end * (1 + inputs.SLACK))
     i: Array = np.flatnonzero(inside)
-    if len(i) > _MOST_SAMPLES and not run.problem.is_forced:
+    if len(i) > _MOST_SAMPLES and not (isinstance(run, Run) and run.problem.is_forced):
         i = i[spread(len(i), _EVEN_SAMPLES, _EARLY_SAMPLES)]
     return i
 
@@ -168,7 +173,7 @@ def space_time(run: Run, ax: Axes | None = None) -> Axes:
 
 
 def energy(
-    run: Run,
+    run: Run | History,
     ax: Axes | None = None,
     *,
     window: Window | None = None,
@@ -185,7 +190,7 @@ def energy(
     if scale == "loglog":
         i = i[run.t[i] > 0]
     ax.plot(run.t[i], run.energy[i], **{"label": "run", **style})
-    if run.error is not None:
+    if isinstance(run, Run) and run.error is not None:
         _mark_doubtful(ax, run.t[i], run.error[i] > NOTABLE_ERROR)
     ax.set(xlabel="$t$", ylabel="$E(t)$", xmargin=0)
     if scale != "linear":
@@ -206,7 +211,11 @@ def _mark_doubtful(ax: Axes, t: Array, doubtful: Array) -> None:
 
 
 def decay(
-    run: Run, ax: Axes | None = None, *, fit: DecayFit | None = None, law: LawName | None = None
+    run: Run | History,
+    ax: Axes | None = None,
+    *,
+    fit: DecayFit | None = None,
+    law: LawName | None = None,
 ) -> Axes:
     """-ln E against t ("exponential") or ln t ("polynomial"), with the fit and its window.
 
@@ -267,6 +276,28 @@ def spectrum(values: Array, ax: Axes | None = None, *, floor: float = 1e-12, **s
     ax.set(xlabel=r"frequency $\mathrm{Im}\,\lambda$", ylabel=r"damping $-\mathrm{Re}\,\lambda$")
     if len(values):
         ax.set(xscale="log", yscale="log")
+    return ax
+
+
+def mode(
+    problem: Problem,
+    eigenvalue: complex,
+    ax: Axes | None = None,
+    *,
+    transverse: int | None = None,
+    **style: Any,
+) -> Axes:
+    """The real part of a `mode_shape`, in its envelope, with the viscoelastic regions shaded."""
+    z = inputs.complex_number("eigenvalue", eigenvalue)
+    half_waves = abs(z) / Rod.of(problem).spacing
+    points = int(np.clip(_MODE_POINTS * half_waves, _FEWEST_MODE_POINTS, _MOST_MODE_POINTS))
+    x = np.union1d(np.linspace(0, problem.length, points), problem.interfaces)
+    phi = mode_shape(problem, z, x, transverse)
+    ax = _along_rod(problem, ax)
+    (line,) = ax.plot(x, phi.real, **{"label": r"$\mathrm{Re}\,\varphi$", **style})
+    envelope: dict[str, Any] = {"color": line.get_color(), "alpha": 0.2, "linewidth": 0}
+    ax.fill_between(x, -np.abs(phi), np.abs(phi), label=r"$\pm|\varphi|$", **envelope)
+    ax.set(ylabel=r"$\varphi(x)$", ylim=(-1.1, 1.1))
     return ax
 
 

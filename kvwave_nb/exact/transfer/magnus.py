@@ -73,6 +73,12 @@ def _material_in(rod: Rod, starts: Array, h: Array) -> Material[Array]:
     return rod.at((starts + np.outer(_GAUSS, h))[..., None])
 
 
+def transfer(rod: Rod, starts: Array, h: Array, z: complex) -> tuple[Array, Array]:
+    """exp(Omega - p) [row, column, step] and p, at one point. A negative h steps to the left."""
+    matrices, p = _steps(rod, _material_in(rod, starts, h), h, np.array([z]))
+    return matrices[..., 0], p[:, 0]
+
+
 def _product(later: Array, earlier: Array) -> Array:
     """Of 2 x 2 matrices along the first two axes."""
     product: Array = later[:, :1] * earlier[0] + later[:, 1:] * earlier[1]
