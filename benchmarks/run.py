@@ -10,7 +10,6 @@ import platform
 import subprocess
 import sys
 import tempfile
-import tracemalloc
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -19,7 +18,8 @@ from typing import Any
 import baselines
 import membrane
 import numpy as np
-from timing import Job, agree, best_of, race, row, solving, timed
+from scipy import sparse
+from timing import Job, agree, best_of, peak_memory, race, row, solving, timed
 
 import kvwave_nb as kv
 from kvwave_nb.paper import CASES
@@ -98,15 +98,34 @@ def scaling() -> str:
     row(
         "10,000 steps on 100,000 cells", "on 10,000 cells", times[0] - times[1], times[2] - times[3]
     )
-    peaks = []
-    for cells, steps in ((10_000, 1000), (100_000, 1000), (100_000, 11_000)):
-        tracemalloc.start()
-        job(cells, steps)()
-        peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
-        tracemalloc.stop()
+    peaks = [
+        peak_memory(job(*size)) for size in ((10_000, 1000), (100_000, 1000), (100_000, 11_000))
+    ]
     return (
         f"Peak memory: {peaks[0]:.1f} MB on 10,000 cells and {peaks[1]:.1f} MB on 100,000 "
         f"({peaks[1] / peaks[0]:.1f} times); with 11 times the steps, {peaks[2]:.1f} MB."
+    )
+
+
+def own_matrices() -> str:
+    """Pentadiagonal ones, with a mass that is not diagonal."""
+
+    def job(n: int, steps: int) -> Job:
+        system = kv.assemble(rod(1), n + 1, mesh="vertex")
+        h, beside = 5 / n, sparse.eye_array(n, k=1) + sparse.eye_array(n, k=-1)
+        M, K = system.M + h / 10 * beside, system.K + h / 10 * system.K @ system.K
+        given = M, system.D, K, system.u0, 0, steps * h / 2, steps
+        return timed(kv.march, *given, progress=False, **ENDS_ONLY)
+
+    times, _ = race(*(job(n, s) for n in (100_000, 10_000) for s in (1100, 100)), rounds=2)
+    large, small = times[0] - times[1], times[2] - times[3]
+    row("`march`, 1,000 steps on 100,000 unknowns", "on 10,000", large, small)
+    peaks = [peak_memory(job(n, s)) for n, s in ((10_000, 100), (100_000, 100), (100_000, 1100))]
+    system = kv.assemble(rod(1), 100_001, mesh="vertex")
+    search, _ = timed(kv.modes_near, system.M, system.D, system.K, 50j)()
+    return (
+        f"march: {peaks[0]:.0f} MB and {peaks[1]:.0f} MB; with 11 times the steps, {peaks[2]:.0f} "
+        f"MB. modes_near on 100,000 unknowns: {search:.1f} s."
     )
 
 
@@ -150,7 +169,9 @@ def main(peers_python: str) -> None:
         default_check()
         membrane.beside_devito(peer)
     membrane.small()
-    print("", scaling(), membrane.scaling(), start_up(), sep="\n")
+    print(
+        "", scaling(), membrane.scaling(), membrane.patches(), own_matrices(), start_up(), sep="\n"
+    )
     print("The peers' first calls:", ", ".join(f"{k} {v:.1f} s" for k, v in first_calls.items()))
 
 

@@ -2,6 +2,7 @@
 
 import sys
 import time
+import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -35,6 +36,15 @@ def race(*jobs: Job, rounds: int = 15) -> tuple[list[float], list[Any]]:
 def best_of(count: int, job: Job) -> Job:
     """For a short job that races a long one, so that both get a quiet moment."""
     return lambda: min((job() for _ in range(count)), key=lambda result: result[0])
+
+
+def peak_memory(job: Job) -> float:
+    """The megabytes that Python and NumPy hold at once."""
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 def agree(a: Any, b: Any, tolerance: float) -> None:

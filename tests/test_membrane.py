@@ -225,7 +225,6 @@ def test_warnings(u0, v0, message):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: Layer(1, "1 + y"), "stiffness = .*may depend on y"),
         (lambda: Problem([Layer(1)], left=kv.Driven("t"), height=1), "left is a Driven end"),
         (lambda: Problem([Layer(1)], height=-1), "height = -1"),
         (lambda: kv.solve(Problem([Layer(1)]), 1, rows=4), "only a membrane has rows"),

@@ -4,6 +4,7 @@ The energies are compared through their logarithms, which stay right where they 
 energy is centred half a step after its label, and is compared at that time.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -13,7 +14,7 @@ import numpy as np
 from .._support import display
 from .._support.types import Array
 from ..api.exact import require, solution_of
-from ..api.plan import Options
+from ..api.plan import Options, Plan
 from ..api.refinement import Family, Reference, blind_from, distance
 from ..api.run import Run, spread
 from ..exact.refinement import Estimate
@@ -30,6 +31,7 @@ _SHARE, _RTOL = 0.25, 0.01
 #: A doubt over `_MEANINGFUL` says nothing.
 _DOUBTS, _MEANINGFUL = 3, 0.3
 _UNDERFLOWING = 1e-250  # An exact energy under this may have lost terms to underflow.
+_MOST_WORK = 6e10  # nanoseconds, for the finest of the refined runs
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,13 +132,24 @@ def _against_exact(
     return errors, None
 
 
+def _finest(family: Family, options: Options, t: Array) -> tuple[int, Plan]:
+    """With 4 times the cells; or with fewer, if that passes a limit or would take too long."""
+    for factor in (4, 2):
+        with suppress(ValueError):
+            plan = family.plan(factor, options, t)
+            if plan.work <= _MOST_WORK:
+                return factor, plan
+    return 1, family.plan(1, options, t)
+
+
 def _against_refined(run: Run, t: Array, log_energy: Array) -> tuple[Array, list[str]]:
     """The errors, and whatever the finest run misses too, so that it cannot bear witness."""
     family = replace(Family.of(run, "vertex"), problem=frozen(run.problem, run.T))
     options = Options(T=run.T, scheme=run.scheme, start="damped")
     shortfalls: list[Shortfall] = []
-    runs = [family.plan(factor, options, t).make() for factor in (1, 2)]
-    runs.append(family.plan(4, options, t).make(shortfalls.extend))
+    factor, finest = _finest(family, options, t)
+    runs = [family.plan(share * factor, options, t).make() for share in (1 / 4, 1 / 2)]
+    runs.append(finest.make(shortfalls.extend))
     reference = Reference(runs, t, floor=0)
     errors = reference.distance_of(log_energy) + reference.error + reference.unseen(shortfalls)
     errors[t >= blind_from(shortfalls)] = np.inf

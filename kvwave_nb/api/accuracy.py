@@ -108,7 +108,7 @@ def to_tolerance(
     halvings = _halvings(system) if is_given else 0
     steps = choose_steps(system, options.T, options.scheme, None, None)
     steps = 2**halvings * max(math.ceil(steps / 2**halvings), _FIRST_STEPS)
-    family = Family(system.grid.problem, system.grid.cells, rows_of(system), steps, system.mesh)
+    family = Family(system.problem, system.grid.cells, rows_of(system), steps, system.mesh)
 
     times = _times_to_check(options)
     runs: list[Made] = []

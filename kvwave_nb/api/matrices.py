@@ -7,7 +7,8 @@ from .._support.types import Array, Cells, Count, MeshName, Real, SchemeName
 from ..fv.assembly import System, assemble_rod
 from ..fv.schedule import COURANT
 from ..fv.scheme import THETA, Scheme
-from ..membrane.system import MembraneSystem, assemble_membrane
+from ..membrane.patches import assemble_patches
+from ..membrane.strips import Strips, assemble_strips
 from ..model import inputs
 from ..model.problem import Problem, check_problem
 
@@ -22,8 +23,10 @@ def assemble(
     `rows` is a membrane's number of cells in y; by default its cells are about square.
     """
     check_problem(problem)
+    if problem.depends_on_y:
+        return assemble_patches(problem, cells, mesh, rows)
     if problem.height:
-        return assemble_membrane(problem, cells, mesh, rows)
+        return assemble_strips(problem, cells, mesh, rows)
     if rows is not None:
         raise inputs.bad("rows", rows, "only a membrane has rows; give the Problem a height")
     return assemble_rod(problem, cells, mesh)
@@ -47,12 +50,12 @@ def scheme_eigenvalues(
     system = assemble(problem, cells, mesh=mesh, rows=rows)
     theta = THETA[inputs.choice("scheme", scheme, THETA)]
     dt = COURANT * system.stability_limit if dt is None else inputs.positive("dt", dt)
-    if len(system.x) > MAX_DENSE:
-        remedy = f"dense matrices are limited to {MAX_DENSE}; use fewer"
-        raise inputs.bad("cells", len(system.x), remedy)
     rods = [system]
-    if isinstance(system, MembraneSystem):
+    if isinstance(system, Strips):
         rods = [system.rod(mode) for mode in range(len(system.mu2))]
+    if (unknowns := rods[0].M.shape[0]) > MAX_DENSE:
+        remedy = f"dense matrices are limited to {MAX_DENSE} unknowns; use fewer, or modes_near"
+        raise inputs.bad("cells", unknowns, remedy)
 
     found = []
     with display.progress_bar(len(rods), "mode", None) as bar:

@@ -16,7 +16,9 @@ from ..fv.scheme import THETA, FirstStep
 from ..fv.shortfalls import NOTABLE, Shortfall
 from ..fv.simulation import Route, Simulation
 from ..fv.start import FirstSteps
-from ..membrane.simulation import MembraneSimulation
+from ..membrane.patch_run import PatchSimulation
+from ..membrane.patches import Patches
+from ..membrane.strip_run import StripSimulation
 from ..membrane.system import MembraneSystem
 from .run import Run
 
@@ -62,9 +64,9 @@ class Plan:
     ) -> None:
         self.system, self.options = system, options
         T, unknowns = options.T, len(system.x)
-        kind = Simulation
+        kind: type[Simulation] = Simulation
         if isinstance(system, MembraneSystem):
-            kind = MembraneSimulation
+            kind = PatchSimulation if isinstance(system, Patches) else StripSimulation
             unknowns *= len(system.y)
 
         self._sample_at = stored_steps(
@@ -74,7 +76,7 @@ class Plan:
         if times is not None:
             before = np.floor(times / T * steps - 0.5).clip(0, steps - 1).astype(np.int64)
             # Forcing may make the energy jump, and it takes two more steps to see that.
-            offsets = [-1, 0, 1, 2] if system.grid.problem.is_forced else [0, 1]
+            offsets = [-1, 0, 1, 2] if system.problem.is_forced else [0, 1]
             recorded = merged(recorded, np.add.outer(before, offsets).ravel().clip(0, steps))
         snapshot_at = snapshot_steps(options.snapshots, T, steps, unknowns)
         self.schedule = Schedule(T, steps, recorded, snapshot_at)
@@ -120,7 +122,7 @@ class Plan:
         series = records.series(outcome.records)
         kept = schedule.sample_at.searchsorted(self._sample_at)
         run = Run(
-            problem=system.grid.problem,
+            problem=system.problem,
             cells=system.grid.cells,
             rows=rows_of(system),
             steps=schedule.steps,

@@ -35,8 +35,13 @@ class NotCovered(ValueError):
 
 
 def check_unforced(problem: Problem) -> None:
-    """Refuse a source or a driven end."""
+    """Refuse a source, a driven end, or a coefficient of y."""
     check_problem(problem)
+    if problem.depends_on_y:
+        raise NotCovered(
+            "the exact tools do not cover a coefficient that depends on y. For the energy use "
+            "solve with rtol; for eigenvalues, modes_near on the matrices of assemble"
+        )
     for side, end in zip(("left", "right"), problem.ends, strict=True):
         if isinstance(end, Driven):
             raise NotCovered(f'{side} is a Driven end; the exact tools need "fixed" there')

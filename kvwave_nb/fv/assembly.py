@@ -56,6 +56,10 @@ class System:
     viscosity: Array  #: per link
 
     @property
+    def problem(self) -> Problem:
+        return self.grid.problem
+
+    @property
     def M(self) -> sparse.csr_array:
         """The diagonal mass matrix."""
         return sparse.diags_array(self.mass[1:-1], format="csr")
@@ -160,20 +164,26 @@ def assemble_rod(problem: Problem, cells: Cells, mesh: MeshName) -> System:
     )
 
 
-def _cell_mesh(grid: Grid, cells: Cells) -> _Layout:
-    """A link is two half cells in series. At a held wall it is one half cell."""
+def link_weights(grid: Grid, mesh: MeshName, c: Array) -> Array:
+    """From the c of each cell, along the last axis."""
     left_held, right_held = map(is_held, grid.problem.ends)
+    nothing = np.zeros_like(c[..., :1])
+    if mesh == "vertex":  # A link is one cell. Beyond an end that is not held, a wall is added.
+        left, right = [] if left_held else [nothing], [] if right_held else [nothing]
+        return np.concatenate([*left, c / grid.h, *right], axis=-1)
 
-    def links(c: Array) -> Array:
-        half_cell = 2 * c / grid.h
-        with np.errstate(divide="ignore", over="ignore"):  # c = 0 on one side gives a weight of 0
-            inner = 1 / (1 / half_cell[:-1] + 1 / half_cell[1:])
-        at_left = half_cell[0] if left_held else 0.0
-        at_right = half_cell[-1] if right_held else 0.0
-        return np.concatenate([[at_left], inner, [at_right]])
+    # A link is two half cells in series. At a held wall it is one half cell.
+    half_cell = 2 * c / grid.h
+    with np.errstate(divide="ignore", over="ignore"):  # c = 0 on one side gives a weight of 0
+        inner = 1 / (1 / half_cell[..., :-1] + 1 / half_cell[..., 1:])
+    at_left = half_cell[..., :1] if left_held else nothing
+    at_right = half_cell[..., -1:] if right_held else nothing
+    return np.concatenate([at_left, inner, at_right], axis=-1)
 
+
+def _cell_mesh(grid: Grid, cells: Cells) -> _Layout:
     eta = grid.means("viscosity")
-    viscosity = links(eta)
+    viscosity = link_weights(grid, "cell", eta)
     idle = (eta > _FAINT * eta.max()) & (viscosity[:-1] + viscosity[1:] == 0)
     if idle.any():
         remedy = (
@@ -182,18 +192,18 @@ def _cell_mesh(grid: Grid, cells: Cells) -> _Layout:
         )
         raise IdleDamper(str(inputs.bad("cells", cells, remedy)))
     owner = np.repeat(np.arange(1, len(grid.h) + 1), 2)
-    return _Layout(grid.centres, owner, links(grid.stiffness()), viscosity)
+    return _Layout(grid.centres, owner, link_weights(grid, "cell", grid.stiffness()), viscosity)
 
 
 def _vertex_mesh(grid: Grid, cells: Cells) -> _Layout:
-    """A link is one cell. A held end is itself the wall; beyond any other, a wall is added."""
+    """A held end is itself the wall; beyond any other, a wall is added."""
     added_left, added_right = (0 if is_held(end) else 1 for end in grid.problem.ends)
     x = np.pad(grid.edges, (added_left, added_right))[1:-1]
     if len(x) == 0:
         raise inputs.bad("cells", cells, "the vertex mesh needs at least 2 cells")
     nearest_edge = (np.arange(len(grid.half_widths)) + 1) // 2
-    stiffness = np.pad(grid.stiffness() / grid.h, (added_left, added_right))
-    viscosity = np.pad(grid.means("viscosity") / grid.h, (added_left, added_right))
+    stiffness = link_weights(grid, "vertex", grid.stiffness())
+    viscosity = link_weights(grid, "vertex", grid.means("viscosity"))
     return _Layout(x, nearest_edge + added_left, stiffness, viscosity)
 
 

@@ -18,11 +18,10 @@ def march(scheme: Scheme, u: Array, w: Array, loads: Array) -> tuple[Array, Arra
     A row may be one number for all the unknowns.
     Returns U and W, with one row for the given state and one for each step.
     """
-    K, D, dt = scheme.K, scheme.D, scheme.dt
+    K, D_over_dt, solve = scheme.K, scheme.D_over_dt, scheme.solve
     U, W = np.empty((2, len(loads) + 1, len(u)))
     U[0], W[0] = u, w
     for n, F in enumerate(loads, start=1):
-        u = u + w
-        w = w + scheme.solve(F - K @ u - D @ w / dt)
-        U[n], W[n] = u, w
+        u = np.add(u, w, out=U[n])
+        w = np.add(w, solve(F - K @ u - D_over_dt @ w), out=W[n])
     return U, W

@@ -1,7 +1,7 @@
 """A whole run by the plain loop of `loop.py`, with its records and its snapshots.
 
 The steps are taken in blocks, so that the memory does not grow with their number. Without forcing
-the state is divided by a power of two before each block. That is exact, and keeps the logarithm of
+the state is divided by a power of two as it decays. That is exact, and keeps the logarithm of
 the energy right far below the smallest float.
 """
 
@@ -20,6 +20,7 @@ from .scheme import Scheme
 #: A block has at most so many steps, over which no energy falls out of the floats; and so many
 #: values, which stay in the processor's cache.
 _BLOCK_STEPS, _BLOCK_VALUES = 256, 300_000
+_STRAYED = 20  # powers of two, from which a state is rescaled. That costs as much as a step.
 _SMALLEST_ENERGY = 1e-200  # A smaller one may have lost terms to underflow.
 _ROUNDING = 1e-8  # the most of an energy that may be the rounding of U.K.U
 
@@ -63,8 +64,9 @@ def advance(motion: Motion, schedule: Schedule, u: Array, w: Array, listener: Li
     exponent, dissipated, work = 0, 0.0, 0.0  # The true state is (u, w) 2^exponent.
     for states in _blocks(schedule.steps, len(u)):
         if not motion.is_forced:
-            _, taken = math.frexp(max(np.abs(u).max(), np.abs(w).max()))
-            u, w, exponent = np.ldexp(u, -taken), np.ldexp(w, -taken), exponent + taken
+            _, taken = math.frexp(max(u.max(), -u.min(), w.max(), -w.min()))
+            if abs(taken) > _STRAYED:
+                u, w, exponent = np.ldexp(u, -taken), np.ldexp(w, -taken), exponent + taken
         elif states.start % SPELL == 0:
             listener.spell_begins(states.start // SPELL)
         steps = range(max(states.start, 1), states.stop)  # State 0 is given.

@@ -58,6 +58,10 @@ class Scheme:
         return factorise(self.A)
 
     @cached_property
+    def D_over_dt(self) -> sparse.sparray:
+        return self.D / self.dt
+
+    @cached_property
     def K_diagonal(self) -> Array:
         diagonal: Array = self.K.diagonal()
         return diagonal
@@ -89,8 +93,16 @@ class Scheme:
 
     def dissipation(self, w_before: Array, w: Array) -> Array:
         """dt V.D.V: what the damping takes in the step from W- to W."""
-        v = (w + w_before) / (2 * self.dt)
-        return self.dt * form(v, self.D, v)
+        damped, D = self._damping
+        v = (w.take(damped, -1) + w_before.take(damped, -1)) / (2 * self.dt)
+        return self.dt * form(v, D, v)
+
+    @cached_property
+    def _damping(self) -> tuple[Array, sparse.sparray]:
+        """The unknowns that D touches, and D on those alone."""
+        D = sparse.csr_array(self.D)
+        damped = np.flatnonzero(np.bincount(np.concatenate(D.nonzero()), minlength=1))
+        return damped, D[damped][:, damped]
 
     def dense_step(self) -> tuple[Array, Array]:
         """P and Q such that an unforced step takes X = (U, W) to P X, and dissipates X.Q.X."""
@@ -137,12 +149,13 @@ def factorise(matrix: sparse.sparray) -> Callable[[Array], Array]:
     is_coupled[rows[rows != columns]] = is_coupled[columns[rows != columns]] = True
     coupled = np.flatnonzero(is_coupled)
     block = sparse.csr_array(matrix)[coupled][:, coupled]
-    lu = splu(block.tocsc(), permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
+    # SuperLU solves faster with the transpose of its factors, so it is given the transpose.
+    lu = splu(block.T, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
     inverse = 1 / np.where(is_coupled, 1, diagonal)
 
     def solve(b: Array) -> Array:
         x: Array = b * inverse
-        x[coupled] = lu.solve(b[coupled])
+        x[coupled] = lu.solve(b[coupled], "T")
         return x
 
     return solve

@@ -66,12 +66,15 @@ class Simulation:
     def first_steps(self) -> FirstSteps:
         return self._scheme.first_steps()
 
+    def shortfalls_in_material(self) -> Iterator[Shortfall]:
+        return shortfalls.in_material(self.system.grid)
+
     def shortfalls_in_data(self) -> Iterator[Shortfall]:
         return shortfalls.in_data(self.system.grid, self.forcing.walls(np.zeros(1))[0])
 
     def shortfalls_at_start(self) -> list[Shortfall]:
         """Of the material and the data; and of the step, unless those would explain it."""
-        found = [*shortfalls.in_material(self.system.grid), *self.shortfalls_in_data()]
+        found = [*self.shortfalls_in_material(), *self.shortfalls_in_data()]
         distortion = self.first_steps.energies.distortion
         if all(shortfall.share <= NOTABLE for shortfall in found):
             found += shortfalls.in_first_step(self.schedule.dt, distortion)

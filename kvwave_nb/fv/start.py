@@ -75,6 +75,12 @@ def unforced(scheme: Scheme, u: Array, psi: Array) -> FirstSteps:
     return first._replace(energies=energies)
 
 
+def forced(scheme: Scheme, u: Array, psi: Array, load: Array) -> FirstSteps:
+    """Likewise under a load."""
+    paper, damped = (scheme.first_step(kind, u, psi, load) for kind in get_args(FirstStep))
+    return compared(scheme, u, paper, damped)
+
+
 def compared(scheme: Scheme, u: Array, paper: Array, damped: Array) -> FirstSteps:
     """Two first steps, with no bound on their energy from the data, as under forcing."""
     velocity = (paper - damped) / scheme.dt

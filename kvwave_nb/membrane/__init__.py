@@ -1,14 +1,25 @@
-"""A membrane whose coefficients depend on x alone. A sine series in y splits it into rods.
+"""A membrane, built on rods.
 
 On a mesh:
 
-    system        the five-point matrices, and the rod of each transverse mode
+    system        the cells, and the data on them
     slices        the initial data, as smooth pieces along x and y
-    forcing       the source, mode by mode
-    simulation    a run: the rods of `fv`, side by side
+    forcing       the source
+    simulation    what all runs share
+
+with coefficients of x alone, which a sine series in y splits into rods:
+
+    strips        the five-point matrices, and the rod of each transverse mode
+    strip_run     a run: the rods of `fv`, side by side
     modes         how they share the cores, and how their records add up
 
-The continuous problem:
+or with coefficients of x and y:
+
+    means         their means over the quarter cells
+    patches       the five-point matrices
+    patch_run     a run, by the plain loop
+
+The continuous problem, for coefficients of x alone:
 
     rods          the rod of each transverse mode, and those that graze a damper
     transverse    the data of each

@@ -1,15 +1,15 @@
-"""A membrane's source, as a load on the rod of each transverse mode."""
+"""A membrane's source, at the nodes."""
 
 from .._support.types import Array
 from ..fv.forcing import Forcing
 from ..fv.mesh import Grid
 from ..model import fields
 from ..model.pieces import Rule
-from .system import MembraneSystem, drop_empty
+from .system import MembraneSystem
 
 
 class MembraneForcing(Forcing):
-    """Its loads are [step, mode, node]."""
+    """Its loads are [step, row, node]."""
 
     system: MembraneSystem
 
@@ -26,8 +26,3 @@ class MembraneForcing(Forcing):
         in_both = column.integrals(rules["y"].means(in_x.swapaxes(1, 2)))
         means: Array = in_both[..., 1:-1] / column.volume[1:-1]
         return means.swapaxes(1, 2)
-
-    def loads(self, first: int, last: int) -> Array:
-        loads = self.system.to_modes(super().loads(first, last))
-        drop_empty(loads)
-        return loads

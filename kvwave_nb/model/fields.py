@@ -17,6 +17,12 @@ from .table import Table, Uncovered, read_table
 UserFunction = Callable[..., Any]
 
 
+class Bound:
+    """Stands for a user's function, whose variables are settled."""
+
+    nin: int = 1  #: how many it takes, as a ufunc says it
+
+
 def read(
     name: str,
     value: object,
@@ -51,9 +57,23 @@ def _read_text(
     except ValueError as error:
         remedy = str(error)
         if isinstance(error, formula.UnknownName) and error.name == "y":
-            remedy += ". Only the data and the source of a Problem with a height may depend on y"
+            remedy += ". Only a Problem with a height has a y"
         raise inputs.bad(name, value, remedy) from None
     return text if formula.variables_of(text) else number(name, float(result))
+
+
+def depends_on_y(value: Field) -> bool:
+    """Whether a coefficient does. A function does if it needs two arguments."""
+    if isinstance(value, str):
+        return "y" in formula.variables_of(value)
+    if isinstance(value, Table | np.ufunc | Bound):
+        return value.nin == 2
+    return callable(value) and len(required_arguments(value)) == 2
+
+
+def required_arguments(function: UserFunction) -> list[str]:
+    """Their names."""
+    return [p.name for p in _named_parameters(function) if p.default is p.empty]
 
 
 def evaluate(name: str, value: Field, constants: Mapping[str, float], **at: Numbers) -> Array:

@@ -16,6 +16,7 @@ from . import fields, inputs, sampling
 from .pieces import Pieces, quadrature
 from .problem import COEFFICIENTS, POSITIVE, Driven, End, Layer, Problem, check_problem
 from .resolver import PROBES, spread
+from .sampling import Box
 from .table import Table
 
 #: A watched function has changed if it moves by more than this share of its largest value.
@@ -23,7 +24,7 @@ from .table import Table
 _CHANGED = 1e-12
 
 
-class _Held:
+class _Held(fields.Bound):
     """Stands for a user's function, and compares equal to it."""
 
     def __init__(self, function: Callable[..., object], values: Array) -> None:
@@ -69,13 +70,14 @@ class Copied(_Held, sampling.Resolved):
 class Watched(_Held):
     """Any other function, with its values on a grid, by which a later change is noticed.
 
-    Each variable runs from 0 to its entry in `ends`.
+    Each variable runs over its entry in `ranges`.
     """
 
-    def __init__(self, name: str, function: Callable[..., object], **ends: float) -> None:
-        count = round(PROBES ** (1 / len(ends)))
-        axes = [spread(0, end, count) for end in ends.values()]
-        self._at = dict(zip(ends, np.ix_(*axes), strict=True))
+    def __init__(self, name: str, function: Callable[..., object], ranges: Box) -> None:
+        self.nin = len(ranges)
+        count = round(PROBES ** (1 / len(ranges)))
+        axes = [spread(cuts[0], cuts[-1], count) for cuts in ranges.values()]
+        self._at = dict(zip(ranges, np.ix_(*axes), strict=True))
         super().__init__(function, fields.evaluate(name, function, {}, **self._at))
 
     def __call__(self, *at: Numbers) -> Array:
@@ -106,7 +108,7 @@ def frozen(problem: Problem, T: float | None = None, *, data: bool = True) -> Pr
     if any(new is not old for new, old in zip(layers, problem.layers, strict=True)):
         held["layers"] = layers
     if T:
-        held["source"] = _watched("source", problem.source, **_extent(problem), t=T)
+        held["source"] = _watched("source", problem.source, problem.box | _until(T))
     if data:
         held["u0"] = _held_data(problem, "u0")
         held["v0"] = _held_data(problem, "v0")
@@ -122,28 +124,31 @@ def _is_live(value: Field) -> TypeGuard[Callable[..., object]]:
     return callable(value) and not isinstance(value, _Held | Table)
 
 
-def _extent(problem: Problem) -> dict[str, float]:
-    """The largest x and, on a membrane, the largest y."""
-    if problem.height:
-        return {"x": problem.length, "y": problem.height}
-    return {"x": problem.length}
+def _until(T: float) -> dict[str, Array]:
+    return {"t": np.array([0, T])}
 
 
-def _watched(name: str, value: Field, **ends: float) -> Field:
+def _watched(name: str, value: Field, ranges: Box) -> Field:
     """Start to watch a function, or check one that is watched already."""
     if isinstance(value, Watched):
         value.check(name)
     if _is_live(value):
-        return Watched(name, value, **ends)
+        return Watched(name, value, ranges)
     return value
 
 
 def _held_layer(problem: Problem, j: int) -> Layer:
-    """Layer j with its functions copied. A series may undershoot, so each copy has a floor."""
+    """Layer j with its functions held. A series may undershoot, so each copy has a floor."""
     layer = problem.layers[j]
     copies: dict[str, Any] = {}
     for name in COEFFICIENTS:
         function = getattr(layer, name)
+        if fields.depends_on_y(function):
+            ranges = problem.box | {"x": problem.interfaces[j : j + 2]}
+            watched = _watched(f"{name} of layers[{j}]", function, ranges)
+            if watched is not function:
+                copies[name] = watched
+            continue
         if not _is_live(function):
             continue
         pieces = sampling.in_layer(problem, name, j)
@@ -159,7 +164,7 @@ def _held_data(problem: Problem, name: str) -> Field:
     """u0 or v0: copied on a rod, and watched on a membrane."""
     value: Field = getattr(problem, name)
     if problem.height:
-        return _watched(name, value, **_extent(problem))
+        return _watched(name, value, problem.box)
     if _is_live(value):
         return Copied(value, sampling.along(problem, name), least=-np.inf)
     return value
@@ -169,5 +174,5 @@ def _held_end(end: End, T: float) -> End:
     """An end, with the motion of a driven one watched."""
     if not isinstance(end, Driven):
         return end
-    f = _watched("Driven f", end.f, t=T)
+    f = _watched("Driven f", end.f, _until(T))
     return end if f is end.f else Driven(f)

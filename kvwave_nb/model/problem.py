@@ -9,7 +9,7 @@ import numpy as np
 
 from .._support import display
 from .._support.types import Array, Field, Numbers
-from . import fields, inputs
+from . import fields, formula, inputs
 
 #: The coefficients of a layer, each with the check on its sign.
 COEFFICIENTS = {
@@ -31,7 +31,8 @@ def _store(frozen: object, **values: object) -> None:
 class Layer:
     """A stretch of material with stiffness k, viscosity eta, density rho and friction gamma.
 
-    Each coefficient is a number, or a formula, function or table of the global x.
+    Each coefficient is a number, or a formula, function or table of the global x. On a
+    membrane it may depend on y too.
     The wave speed is sqrt(k / rho).
     """
 
@@ -45,7 +46,7 @@ class Layer:
     def __post_init__(self) -> None:
         _store(self, width=inputs.positive("width", self.width))
         for name, read in COEFFICIENTS.items():
-            _store(self, **{name: fields.read(name, getattr(self, name), number=read)})
+            _store(self, **{name: fields.read(name, getattr(self, name), "xy", read)})
 
 
 @dataclass(frozen=True)
@@ -99,8 +100,8 @@ class Problem:
     `u0` and `v0` are numbers, or formulas, functions or tables of x; `source` is f, of x and t.
     Each end is "fixed", "free", a `Dashpot` or `Driven`.
 
-    With a `height` H it is a membrane, fixed at y = 0 and y = H. Its data and source then depend
-    on y too, after x.
+    With a `height` H it is a membrane, fixed at y = 0 and y = H. Its data, its source and its
+    coefficients may then depend on y too, after x.
     """
 
     layers: Sequence[Layer]
@@ -131,6 +132,15 @@ class Problem:
                     f"{side} is a Driven end, which a membrane cannot have; use a source"
                 )
             _store(self, **{side: _read_end(side, end)})
+        for j, layer in enumerate(layers):
+            for name in COEFFICIENTS:
+                _check_variables(f"{name} of layers[{j}]", getattr(layer, name), self.height)
+
+    @property
+    def depends_on_y(self) -> bool:
+        """Whether some coefficient does."""
+        given = (getattr(layer, name) for layer in self.layers for name in COEFFICIENTS)
+        return bool(self.height) and any(map(fields.depends_on_y, given))
 
     @property
     def interfaces(self) -> Array:
@@ -181,13 +191,21 @@ class Problem:
             at["y"] = y
         return fields.evaluate(name, getattr(self, name), self.constants, **at)
 
-    def coefficient(self, name: str, layer: int, x: Numbers) -> Array:
-        """The values of one coefficient of one layer at x, checked for their sign."""
-        label = f"{name} of layers[{layer}]"
-        values = fields.evaluate(label, getattr(self.layers[layer], name), self.constants, x=x)
+    def coefficient(self, name: str, layer: int, x: Numbers, y: Numbers | None = None) -> Array:
+        """One coefficient of one layer at x, or at x and y, checked for its sign."""
+        label, value = f"{name} of layers[{layer}]", getattr(self.layers[layer], name)
+        at = {"x": x}
+        if self.height and fields.depends_on_y(value):
+            if y is None:
+                raise ValueError(f"{label} depends on y too: give both x and y")
+            at["y"] = y
+        values = fields.evaluate(label, value, self.constants, **at)
         lowest = values.argmin()
-        COEFFICIENTS[name](f"{label} at x = {np.asarray(x).flat[lowest]:g}", values.flat[lowest])
-        return values
+        if values.flat[lowest] <= 0:
+            points = zip(at, np.broadcast_arrays(*map(np.asarray, at.values())), strict=True)
+            place = ", ".join(f"{variable} = {p.flat[lowest]:g}" for variable, p in points)
+            COEFFICIENTS[name](f"{label} at {place}", values.flat[lowest])
+        return values if y is None else np.broadcast_arrays(values, np.asarray(y))[0]
 
     def __repr__(self) -> str:
         names = ["layers", "u0", "v0", "left", "right", "source"]
@@ -208,6 +226,24 @@ class Problem:
             names.append("height")
         facts = ", ".join(f"{name} = {display.text(getattr(self, name))}" for name in names)
         return display.table(f"Problem: {facts}", rows, header=["x", *COEFFICIENTS])
+
+
+def _check_variables(name: str, value: Field, height: float | None) -> None:
+    """A layer does not know whether it will lie in a rod or in a membrane."""
+    if isinstance(value, float):
+        return
+    names_the_height = isinstance(value, str) and "H" in formula.variables_of(value)
+    if not height and (fields.depends_on_y(value) or names_the_height):
+        remedy = (
+            "a rod has only x, and no y or H; give the Problem a height to make it a membrane, "
+            "or give a coefficient of x alone"
+        )
+        raise inputs.bad(name, value, remedy)
+    if height and callable(value) and fields.required_arguments(value) == ["y"]:
+        display.warn(
+            f"{name} takes one argument, which is given x although it is called y. For a function "
+            "of y, write lambda x, y: ...; for one of x, call its argument x"
+        )
 
 
 def check_problem(problem: object) -> None:

@@ -68,6 +68,11 @@ class Table(display.Labelled):
     def label(self) -> str:
         return f"table of {self.values.size:,} values"
 
+    @property
+    def nin(self) -> int:
+        """How many variables it has."""
+        return len(self.axes)
+
     def __call__(self, *at: Numbers) -> Array:
         """The weighted sum over the corners of the box around each point.
 

@@ -4,7 +4,6 @@ Imports matplotlib, `analysis` and what lies below it, but not `paper`.
 """
 
 from .pictures import (
-    SHADE,
     STYLE,
     WINDOW,
     decay,
@@ -19,6 +18,7 @@ from .pictures import (
     spectrum,
     use_style,
 )
+from .regions import SHADE
 
 __all__ = [
     "SHADE",

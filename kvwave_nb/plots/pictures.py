@@ -1,6 +1,5 @@
 """One picture per function. Each draws on `ax`, or on new axes, and returns the axes."""
 
-from itertools import pairwise
 from typing import Any, get_args
 
 import matplotlib.pyplot as plt
@@ -18,17 +17,15 @@ from ..fv.assembly import System
 from ..membrane.system import MembraneSystem
 from ..model import inputs
 from ..model.problem import Problem
-from ..model.sampling import along, in_layer
+from ..model.sampling import along
+from .regions import SHADE, mark_dampers, points_in, spans
 
 STYLE = "kvwave_nb.journal"
-#: The look of a viscoelastic region, and that of a fit window.
-SHADE: dict[str, Any] = {"color": "#E69F00", "alpha": 0.2, "linewidth": 0}
+#: The look of a fit window, and that of times at which a run is doubtful.
 WINDOW: dict[str, Any] = {"color": "0.5", "alpha": 0.13, "linewidth": 0}
 _DOUBTFUL: dict[str, Any] = {"fill": False, "hatch": "//", "alpha": 0.3, "linewidth": 0}
 
 # More points would not show in print, and would swell the files.
-#: Across a layer, to find where it is damped.
-_SHADE_POINTS = 201
 #: On each piece of a wave speed; and on each, once there are many pieces.
 _PIECE_POINTS = 41
 _FEWER_POINTS = 4
@@ -59,25 +56,9 @@ def _axes(ax: Axes | None) -> Axes:
     return ax
 
 
-def _spans(problem: Problem, name: str) -> list[tuple[float, float]]:
-    """Where the viscosity, or the friction, is not zero."""
-    spans: list[tuple[float, float]] = []
-    for j, (start, end) in enumerate(pairwise(problem.interfaces)):
-        try:
-            even = np.linspace(start, end, _SHADE_POINTS)
-            edges = np.union1d(in_layer(problem, name, j).edges, even)
-            damped = problem.coefficient(name, j, (edges[:-1] + edges[1:]) / 2) > 0
-        except ValueError:  # a function that was not saved with the run
-            edges = np.array([start, end])
-            damped = np.array([True])
-        changes = edges[np.diff(damped, prepend=False, append=False)]
-        spans += zip(changes[::2], changes[1::2], strict=True)
-    return spans
-
-
 def _along_rod(problem: Problem, ax: Axes | None) -> Axes:
     ax = _axes(ax)
-    for span in _spans(problem, "viscosity"):
+    for span in spans(problem, "viscosity"):
         ax.axvspan(*span, **SHADE)
     ax.set(xlim=(0, problem.length), xlabel="$x$")
     return ax
@@ -94,7 +75,12 @@ def _shown(run: Run | History, window: Window | None = None) -> Array:
 
 
 def material(problem: Problem, ax: Axes | None = None) -> Axes:
-    """The wave speed along the rod, with the viscoelastic regions shaded."""
+    """The wave speed along the rod, with the viscoelastic regions shaded.
+
+    Where a coefficient depends on y it is a picture from above, with the dampers outlined.
+    """
+    if problem.depends_on_y:
+        return _material_from_above(problem, _axes(ax))
     ax = _along_rod(problem, ax)
     k = along(problem, "stiffness")
     rho = along(problem, "density")
@@ -108,17 +94,36 @@ def material(problem: Problem, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _material_from_above(problem: Problem, ax: Axes) -> Axes:
+    """The speed is shown in grey, unless it is the same everywhere."""
+    columns, speeds = [], []
+    for j in range(len(problem.layers)):
+        edges, y = points_in(problem, j)
+        x = (edges[:-1] + edges[1:]) / 2
+        k, rho = (problem.coefficient(name, j, x, y[:, None]) for name in ("stiffness", "density"))
+        columns.append(x)
+        speeds.append(np.sqrt(k / rho))
+    speed = np.hstack(speeds)
+    if np.ptp(speed):
+        look: dict[str, Any] = {"cmap": "Greys", "alpha": 0.6, "rasterized": True}
+        image = ax.pcolormesh(np.concatenate(columns), y, speed, **look)
+        ax.figure.colorbar(image, ax=ax, label=r"wave speed $\sqrt{k/\rho}$", pad=0.02)
+    mark_dampers(problem, ax)
+    return ax
+
+
 def mesh(system: System, ax: Axes | None = None) -> Axes:
     """The cell edges as ticks, and the unknowns as dots."""
-    ax = _along_rod(system.grid.problem, ax)
     edges = system.grid.edges
     if isinstance(system, MembraneSystem):
+        ax = _axes(ax)
         ax.vlines(edges, 0, system.column.grid.edges[-1], "black", linewidth=0.4)
         ax.hlines(system.column.grid.edges, 0, edges[-1], "black", linewidth=0.4)
         x, y = np.meshgrid(system.x, system.column.x)
         ax.plot(x.ravel(), y.ravel(), ".", label="unknowns")
-        ax.set(ylim=system.column.grid.edges[[0, -1]], ylabel="$y$", aspect="equal")
+        mark_dampers(system.problem, ax)
         return ax
+    ax = _along_rod(system.problem, ax)
     ax.axhline(0, color="black", linewidth=0.7)
     ax.plot(edges, 0 * edges, "k|", markersize=13, clip_on=False, label="cell edges")
     ax.plot(system.x, 0 * system.x, "o", markersize=3.5, clip_on=False, label="unknowns")
@@ -140,9 +145,7 @@ def profile(run: Run, ax: Axes | None = None, *, t: float | None = None, **style
         j = int(np.abs(run.snapshot_t - inputs.real_array("t", t, run.T)).argmin())
     if run.y is not None:
         ax = _field(run, _axes(ax), run.y, run.u[j], **style)
-        for span in _spans(run.problem, "viscosity") + _spans(run.problem, "friction"):
-            ax.axvspan(*span, **SHADE)
-        ax.set(ylim=(0, run.problem.height), ylabel="$y$", aspect="equal")
+        mark_dampers(run.problem, ax)
         return ax
     ax = _along_rod(run.problem, ax)
     ax.plot(run.x, run.u[j], **{"label": f"$t = {run.snapshot_t[j]:g}$", **style})
