@@ -1,4 +1,4 @@
-"""The lettered figures: the paper's in `reproduction`, and the rest in `studies` and `laws`.
+"""The lettered figures: the paper's in `reproduction`, and the rest in the other files.
 
 Imports matplotlib, `plots`, `paper` and what lies below them.
 """

@@ -10,6 +10,7 @@ from .. import plots
 from .._support.types import Array
 from ..analysis.law import DecayLaw
 from ..api.run import Run
+from ..model.problem import Problem
 from .lettering import panels
 
 #: The style has this many colours. When they come round again, the marker changes.
@@ -34,6 +35,15 @@ def spectrum_to_law(values: Array, frequency: Array, norms: Array, law: DecayLaw
     second.set_ylim(top=4 * norms.max())
     second.legend(loc="upper right", ncols=2, columnspacing=1, handlelength=1.2)
     plots.law(law, third).legend()
+    return figure
+
+
+def low_and_high(problem: Problem, low: complex, high: complex) -> Figure:
+    """Two modes beside the damper."""
+    titles = [f"Frequency {z.imag:.3g}, damping {-z.real:.2g}" for z in (low, high)]
+    figure, (left, right) = panels("ab", titles, height=2.8, sharey=True)
+    plots.mode(problem, low, left).legend(loc="upper right")
+    plots.mode(problem, high, right, linewidth=0.8).set_ylabel("")
     return figure
 
 

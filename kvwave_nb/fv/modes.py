@@ -29,6 +29,7 @@ _DENSE = 1000  # the length of x up to which a dense solver takes over from a st
 #: digits. The shift is then moved to the right, where a passive system has none, by ten times that.
 _SWAMPING, _MOVES = 1e-4, 5
 _ROUNDING = 1e-7  # of the highest frequency: a rigid motion's double zero is blurred by less
+_TIED = 1e-9  # Of a shape's entries that are this near in size, the first is made 1.
 
 
 class Modes(NamedTuple):
@@ -57,7 +58,8 @@ def nearest(
         if distances.min() >= _SWAMPING * distances.max():
             order = np.argsort(np.abs(values - z), kind="stable")
             shapes = vectors[:n, order].T
-            peaks = np.take_along_axis(shapes, np.abs(shapes).argmax(axis=1)[:, None], axis=1)
+            highest = np.abs(shapes) >= (1 - _TIED) * np.abs(shapes).max(axis=1, keepdims=True)
+            peaks = np.take_along_axis(shapes, highest.argmax(axis=1, keepdims=True), axis=1)
             return Modes(values[order], shapes / peaks, is_rough)
         shift = z + 10 * _SWAMPING * distances.max()
     raise ValueError(f"the matrices are singular to rounding near z = {z:g}: rescale them")

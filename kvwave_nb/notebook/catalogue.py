@@ -40,6 +40,9 @@ COLLECTION = {
     "13_template": 3,
     "14_decay_laws": 15,
     "15_membrane": 15,
+    "16_your_own_matrices": 8,
+    "17_best_damper": 8,
+    "18_where_the_damper_lies": 20,
 }
 
 

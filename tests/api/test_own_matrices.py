@@ -124,7 +124,7 @@ def assert_nearest(M, D, K, z, count, tolerance=1e-8):
     np.testing.assert_allclose(np.abs(values - z), distances, atol=tolerance)
     for value, shape in zip(values, shapes, strict=True):
         assert np.abs(value**2 * M @ shape + value * D @ shape + K @ shape).max() < 100 * tolerance
-        assert shape[np.abs(shape).argmax()] == pytest.approx(1)
+        assert (np.abs(shape).max(), np.abs(shape - 1).min()) == pytest.approx((1, 0))
     return values, shapes
 
 
