@@ -1,9 +1,9 @@
-# For `conda env create -f environment.yml`, and for Binder.
+# For `conda env create -f environment.yml`, and for Binder, which reads only an exact Python.
 name: kvwave-nb
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  - python=3.11
   - cloudpickle>=3.0
   - dask>=2024.8
   - distributed>=2024.8

@@ -1,11 +1,20 @@
 """Sphinx builds the README, the manual and the notebooks' stored outputs into one site."""
 
-from kvwave_nb.notebook.catalogue import COLLECTION
+from kvwave_nb.notebook.catalogue import COLLECTION, FOLDER, read_notebook
 
 project = html_title = "kvwave-nb"
 extensions = ["myst_nb", "sphinx-mathjax-offline"]  # The mathematics needs no network.
 html_theme = "furo"
 html_show_copyright = False
+html_static_path = ["static"]
+html_css_files = ["tables.css"]
+
+
+def _title(name):
+    return (
+        read_notebook(FOLDER / f"{name}.ipynb")["cells"][0]["source"].splitlines()[0].lstrip("# ")
+    )
+
 
 root_doc = "README"
 _PAGES = [
@@ -19,7 +28,7 @@ _PAGES = [
     "architecture",
 ]
 _PARTS = {
-    "Notebooks": [f"notebooks/{name}" for name in COLLECTION],
+    "Notebooks": [f"{name[:2]} {_title(name)} <notebooks/{name}>" for name in COLLECTION],
     "Manual": [f"docs/{name}" for name in _PAGES],
 }
 include_patterns = ["README.md", "docs/*.md", *(f"notebooks/{name}.ipynb" for name in COLLECTION)]

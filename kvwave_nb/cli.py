@@ -1,11 +1,12 @@
 """The `kvwave` command."""
 
 import argparse
+import io
 import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NoReturn
 
@@ -17,23 +18,32 @@ _SIGNALLED = 128
 
 
 class _Terminated(KeyboardInterrupt):
-    """SIGTERM, which is cleaned up after like Ctrl-C."""
+    """By SIGTERM, or by SIGHUP as the terminal closes. It is cleaned up after like Ctrl-C."""
 
-
-def _terminate(*_: object) -> NoReturn:
-    raise _Terminated
+    def __init__(self, number: int) -> None:
+        self.number = number
 
 
 @contextmanager
-def _catching_sigterm() -> Iterator[None]:
-    before = None
+def _catching_signals() -> Iterator[None]:
+    def terminate(number: int, _: object) -> NoReturn:
+        for (
+            caught
+        ) in before:  # A closing terminal sends a second one, which would stop the cleaning.
+            signal.signal(caught, signal.SIG_IGN)
+        raise _Terminated(number)
+
+    before = {}
     if threading.current_thread() is threading.main_thread():  # No other may set a handler.
-        before = signal.signal(signal.SIGTERM, _terminate)
+        for name in ("SIGTERM", "SIGHUP"):
+            number = getattr(signal, name, None)
+            if number and signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
+                before[number] = signal.signal(number, terminate)
     try:
         yield
     finally:
-        if before is not None:
-            signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -53,9 +63,9 @@ def _parser() -> argparse.ArgumentParser:
         "--force", action="store_true", help="rewrite figures that have not changed"
     )
 
-    check = command("check", "run notebooks, and say whether they reproduce the stored results")
+    check = command("check", "run notebooks, and say whether they reproduce the published results")
     _add_notebook_arguments(check)
-    check.add_argument("--against", type=Path, metavar="DIR", help=f"default: {commands.FIGURES}")
+    check.add_argument("--against", type=Path, metavar="DIR", help="default: the published results")
     check.add_argument("--drawings", action="store_true", help="also fail if a picture has changed")
 
     init = command("init", "copy the notebooks to a folder, overwriting none")
@@ -90,16 +100,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         arguments = sys.argv[1:]
     options = _parser().parse_args(_shield_values(arguments))
-    with _catching_sigterm():
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A Windows pipe has no ω.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with _catching_signals():
         try:
             return _run(options)
         except (ValueError, OSError) as error:
             one_line = " ".join(str(error).split())
             print(f"kvwave: error: {one_line}", file=sys.stderr)
             return 1
-        except _Terminated:
-            print("kvwave: terminated", file=sys.stderr)
-            return _SIGNALLED + signal.SIGTERM
+        except _Terminated as stop:
+            with suppress(OSError):  # The terminal may be gone.
+                print("kvwave: terminated", file=sys.stderr)
+            return _SIGNALLED + stop.number
         except KeyboardInterrupt:
             print("kvwave: interrupted", file=sys.stderr)
             return _SIGNALLED + signal.SIGINT

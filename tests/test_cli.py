@@ -1,4 +1,5 @@
 import csv
+import errno
 import json
 import os
 import re
@@ -12,7 +13,7 @@ from pathlib import Path
 import pytest
 from helpers import ROOT, own_notebook
 
-from kvwave_nb import cli
+from kvwave_nb import cli, notebook
 from kvwave_nb.notebook import catalogue, runner
 
 COMMAND = [sys.executable, "-m", "kvwave_nb.cli"]
@@ -69,9 +70,9 @@ def test_figures_check_and_changes(kvwave, tmp_path):
 
     entry["results"]["rates"]["implicit scheme"]["alpha"] += 1e-3
     (folder / "results.json").write_text(json.dumps({"04_unequal_case2": entry}))
-    status, out, _ = kvwave("check", "4")
-    assert (status, out.count("\n")) == (1, 1)
-    assert re.match(r"04_unequal_case2: DIFFERS .* 9e-04, at rates/implicit scheme/alpha", out)
+    status, out, _ = kvwave("check", "4", "--against", "figures")
+    assert (status, out.splitlines()[0]) == (1, "comparing with the results in figures")
+    assert re.search(r"04_unequal_case2: DIFFERS .* 9e-04, at rates/implicit scheme/alpha", out)
 
 
 def test_changed_parameters_and_warnings(kvwave, tmp_path):
@@ -189,6 +190,66 @@ def test_the_words_of_a_warning_or_a_comment_decide_nothing(kvwave, tmp_path):
     assert (status, errors) == (0, "kvwave: warning: mine: some cases have no result\n")
 
 
+def test_notebooks_without_a_tag_that_stop_early_in_a_windows_pipe(tmp_path):
+    extra = "open(f'{output_dir}/extra.txt', 'w').close()"
+    own_notebook(
+        tmp_path / "a.ipynb", "n = 1", "output_dir = None", PAGE, extra, "page.record(ω=0.5)"
+    )
+    own_notebook(tmp_path / "b.ipynb", PAGE, "page.record(k=1e999)\nraise SystemExit", "1 / 0")
+    for path in tmp_path.iterdir():
+        path.write_text(path.read_text().replace('"parameters"', ""))
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    done = subprocess.run(
+        [*COMMAND, "figures", "a", "b"],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, "\\u03c9 = 0.5" in done.stdout, "k = inf" in done.stdout) == (
+        0,
+        True,
+        True,
+    )
+    assert "warning: b: it stopped at sys.exit()" in done.stderr
+    assert set(contents(tmp_path / "figures-custom")) == {"extra.txt", "results.json"}
+    assert results(tmp_path / "figures-custom")["a"]["results"] == {"ω": 0.5}
+
+
+def test_an_exit_before_any_result_and_a_parameter_without_a_tag(kvwave, tmp_path):
+    own_notebook(path := tmp_path / "mine.ipynb", "n = 1", "import sys\nsys.exit()")
+    status, out, errors = kvwave("figures", "mine")
+    assert (status, "files are in" in out, "sys.exit()" in errors) == (1, False, True)
+    path.write_text(path.read_text().replace('"parameters"', ""))
+    assert "add that tag" in kvwave("figures", "mine", "-p", "n", "2")[2]
+
+
+@pytest.mark.parametrize("fault", [OSError(errno.ENOSPC, "No space left"), KeyboardInterrupt()])
+def test_all_is_staged_before_anything_moves(kvwave, tmp_path, monkeypatch, fault):
+    def pretend(jobs, **_):
+        for job in jobs:
+            page = notebook.Page(job.path.stem, {"output_dir": job.stage})
+            page.record(run=len(copies))
+            (job.stage / f"{job.path.stem}.txt").write_text(str(len(copies)))
+
+    def copy(source, target):
+        copies.append(target)
+        if len(copies) == 4:
+            raise fault
+        target.write_bytes(source.read_bytes())
+
+    copies = []
+    monkeypatch.setattr(runner, "execute", pretend)
+    monkeypatch.setattr(shutil, "copyfile", copy)
+    assert kvwave("figures", "8", "9")[0] == 0
+    before = contents(tmp_path / "figures")
+    status, _, errors = kvwave("figures", "8", "9")
+    assert (status > 0, contents(tmp_path / "figures")) == (True, before)
+    assert status == 130 or re.search(
+        "No space left, while writing .*09_true_decay.txt; no", errors
+    )
+
+
 def test_a_kernel_that_dies_as_it_starts(kvwave, tmp_path, monkeypatch):
     (tmp_path / "ipykernel_launcher.py").write_text("raise SystemExit('no kernel today')")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
@@ -200,13 +261,14 @@ def test_a_kernel_that_dies_as_it_starts(kvwave, tmp_path, monkeypatch):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends signals")
-@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
-def test_a_signal_just_after_the_first_line(tmp_path, number, status):
+@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGHUP", 129)])
+def test_a_signal_just_after_the_first_line(tmp_path, name, status):
+    number = getattr(signal, name)
     own_notebook(tmp_path / "endless.ipynb", "output_dir = None", "import time\ntime.sleep(600)")
     with subprocess.Popen(
         [*COMMAND, "figures", "endless"], cwd=tmp_path, env=os.environ | {"TMPDIR": str(tmp_path)},
         stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),
     ) as process:  # fmt: skip
         process.stdout.readline()
         process.send_signal(number)

@@ -23,7 +23,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 def test_the_conda_environment_is_in_step():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    extra = [f"python{PROJECT['requires-python']}", "pip", "--editable ."]
+    extra = [f"python{PROJECT['requires-python'].lstrip('>')}", "pip", "--editable ."]
     assert sorted(conda + pip["pip"]) == sorted(NEEDS + extra)
 
 
@@ -36,7 +36,7 @@ def test_every_dependency_is_pinned():
 def test_from_a_wheel_to_results_of_your_own(tmp_path):
     """`kvwave init`, copy the template, add a damper width, and run it for three widths."""
     source = tmp_path / "source"
-    for folder in ("kvwave_nb", "notebooks"):
+    for folder in ("kvwave_nb", "notebooks", "figures"):
         shutil.copytree(
             ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__")
         )
@@ -57,15 +57,19 @@ def test_from_a_wheel_to_results_of_your_own(tmp_path):
         from kvwave_nb import cli
         assert cli.main(["init", "mine"]) == 0
         text = Path("mine/13_template.ipynb").read_text(encoding="utf-8")
-        text = text.replace('"T = 600.0', '"width = 1.0\\\\nT = 5.0')
+        text = text.replace('"T = 150.0', '"width = 1.0\\\\nT = 5.0')
         text = text.replace("Layer(1.0,", "Layer(p.width,")
         Path("mine/study.ipynb").write_text(text, encoding="utf-8")
         for width in ("0.5", "1", "1.5"):
             assert not cli.main(f"figures mine/study.ipynb -p width {width} --out {width}".split())
+        assert cli.main(["check", "0"]) == 0
         print(cli.__file__)
     """
     output = python(code, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")})
     assert output.endswith(str(tmp_path / "site/kvwave_nb/cli.py"))
+    assert re.search(
+        r"results published with .* in .*site.kvwave_nb.published\n00_method: repro", output
+    )
     entries = [
         json.loads((tmp_path / w / "results.json").read_text())["study"]
         for w in ("0.5", "1", "1.5")

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
 from html import escape
-from typing import Protocol
+from typing import Any, Protocol
 
 #: Seconds before a bar appears, and between its ticks. Shorter work would only flicker.
 _BAR_SECONDS = 1
@@ -63,15 +63,18 @@ def table(
     return f"<p><b>{escape(title)}</b></p><table>{head}<tbody>{body}</tbody></table>{foot}"
 
 
+def _kernel() -> Any:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return getattr(shell, "kernel", None)
+
+
+def in_a_kernel() -> bool:
+    return _kernel() is not None
+
+
 def in_live_notebook() -> bool:
     """Whether a person is running this cell. papermill and nbval do not accept keyboard input."""
-    if "IPython" not in sys.modules:
-        return False
-    shell = sys.modules["IPython"].get_ipython()
-    if not hasattr(shell, "kernel"):
-        return False
-    request = shell.kernel.get_parent().get("content", {})
-    return bool(request.get("allow_stdin"))
+    return in_a_kernel() and bool(_kernel().get_parent().get("content", {}).get("allow_stdin"))
 
 
 @contextmanager

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 #: A larger grid is more likely a slip than a plan, and its table would fill the memory.
 MAX_CASES = 1_000_000
+_ALL_CORES = inputs.DefaultCount(-1)
 
 
 class FailedCasesWarning(UserWarning):
@@ -27,14 +28,15 @@ def sweep(
     function: Callable[..., object],
     grid: Mapping[str, object],
     *,
-    n_jobs: int = -1,
+    n_jobs: int = _ALL_CORES,
     progress: bool | None = None,
 ) -> "pd.DataFrame":
     """Call `function(**case)` for each combination in `grid`; return one row per combination.
 
     A number goes to the column "value"; a dict gives one column per key. The column "failure" is
-    empty, or says why the case has no result. `n_jobs` is joblib's (all cores by default), and
-    `joblib.parallel_config` selects another backend, such as Dask.
+    empty, or says why the case has no result. `n_jobs` is joblib's; with 1 the cases run in this
+    process. `joblib.parallel_config` may set it, or another backend, such as Dask. By default all
+    cores work.
     """
     import pandas as pd
 
@@ -46,7 +48,7 @@ def sweep(
     try:
         with (
             display.progress_bar(len(cases), "case", progress) as bar,
-            closing(outcomes(function, cases, n_jobs)) as stream,
+            closing(outcomes(function, cases, None if n_jobs is _ALL_CORES else n_jobs)) as stream,
         ):
             for outcome in stream:
                 results[outcome.case] = outcome.row

@@ -3,11 +3,13 @@
 import pickle
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Mapping
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from .._support.threads import warnings_of_this_thread
 from ..model import inputs
 
 if TYPE_CHECKING:
@@ -38,7 +40,7 @@ class _Parcel(NamedTuple):
 
 
 def outcomes(
-    function: Callable[..., object], cases: list[Row], n_jobs: int
+    function: Callable[..., object], cases: list[Row], n_jobs: int | None
 ) -> Generator[Outcome, None, None]:
     """That of each case, as it finishes.
 
@@ -47,12 +49,17 @@ def outcomes(
     import cloudpickle
     import joblib
 
-    backend, _ = joblib.parallel.get_active_backend()
+    backend, configured = joblib.parallel.get_active_backend()
+    if n_jobs is None:
+        n_jobs = configured or -1
     if isinstance(backend, joblib.parallel.MultiprocessingBackend):
         backend = "loky"  # The same local processes, but it notices when one dies.
     on_dask = hasattr(backend, "client")
     on_threads = getattr(backend, "uses_threads", False)
-    if not on_dask and (on_threads or joblib.effective_n_jobs(n_jobs) == 1):
+    if n_jobs == 1 or (not on_dask and joblib.effective_n_jobs(n_jobs) == 1):
+        yield from (_here(function, i, case) for i, case in enumerate(cases))
+        return
+    if on_threads and not on_dask:
         tasks = (joblib.delayed(_here)(function, i, case) for i, case in enumerate(cases))
         yield from _with_joblib(backend, n_jobs, tasks)
         return
@@ -64,7 +71,7 @@ def outcomes(
         remedy = f"it or the grid cannot be sent to other processes ({error}); use n_jobs=1"
         raise inputs.bad("function", function, remedy) from None
     if on_dask:
-        parcels = _with_dask(backend, code, pickled)
+        parcels = _with_dask(backend, code, pickled, n_jobs)
     else:
         tasks = (joblib.delayed(_elsewhere)(code, i, case) for i, case in enumerate(pickled))
         parcels = _with_joblib(backend, n_jobs, tasks)
@@ -100,35 +107,76 @@ def _with_joblib(
 
 
 def _with_dask(
-    backend: "DaskDistributedBackend", code: bytes, cases: list[bytes]
+    backend: "DaskDistributedBackend", code: bytes, cases: list[bytes], n_jobs: int
 ) -> Generator[_Parcel, None, None]:
-    """Talk to the cluster directly: joblib waits for ever on a task that the scheduler gave up."""
-    from distributed import KilledWorker, as_completed
+    """Talk to the cluster directly: joblib waits for ever on a task that the scheduler gave up.
 
-    client = backend.client
-    options = {"pure": False} | backend.submit_kwargs
-    case_of = {}
-    for i, case in enumerate(cases):
-        case_of[client.submit(_elsewhere, code, i, case, **options)] = i
-    waiting: Any = as_completed(case_of, loop=client.loop)  # type: ignore[no-untyped-call]
-    patience = max(_PATIENCE, backend.wait_for_workers_timeout or 0)
-    last_alive = time.monotonic()
-    try:
-        while not waiting.is_empty():
-            for future in waiting.next_batch(block=False):
-                try:
-                    yield future.result()
-                except Exception as error:
-                    preface = "a worker died: " if isinstance(error, KilledWorker) else ""
-                    yield _Parcel(case_of[future], pickle.dumps(_failure(error, preface)), [])
-            time.sleep(_POLL)
-            if client.status == "running" and client.nthreads():
-                last_alive = time.monotonic()
-            elif time.monotonic() - last_alive > patience:
-                raise BrokenExecutor
-    finally:
-        if client.status == "running":
-            client.cancel(list(case_of))
+    The scheduler blames every case that a worker held when it died. So those that it gives up are
+    tried again at the end, each by itself, and only one that kills a worker even then is lost.
+    """
+    from distributed import KilledWorker
+
+    cluster = _Cluster(backend, code, cases)
+    suspects = []
+    for i, result in cluster.results(range(len(cases)), n_jobs if n_jobs > 0 else len(cases)):
+        if isinstance(result, KilledWorker):
+            suspects.append(i)
+        else:
+            yield _parcel_of(i, result, "")
+    for i, result in cluster.results(suspects, 1):
+        yield _parcel_of(i, result, "a worker died: " if isinstance(result, KilledWorker) else "")
+
+
+def _parcel_of(i: int, result: _Parcel | Exception, preface: str) -> _Parcel:
+    if isinstance(result, Exception):
+        return _Parcel(i, pickle.dumps(_failure(result, preface)), [])
+    return result
+
+
+class _Cluster:
+    """The function goes to Dask once, as a task, which unlike scattered data outlives a worker."""
+
+    def __init__(self, backend: "DaskDistributedBackend", code: bytes, cases: list[bytes]) -> None:
+        self._client = backend.client
+        self._options = {"pure": False} | backend.submit_kwargs
+        self._patience = max(_PATIENCE, backend.wait_for_workers_timeout or 0)
+        self._code, self._cases = code, cases
+        self._sent: Any = None
+
+    def _submit(self, i: int) -> Any:
+        if self._sent is None or self._sent.status == "error":  # It may have been blamed too.
+            self._sent = self._client.submit(bytes, self._code, pure=False)
+        return self._client.submit(_elsewhere, self._sent, i, self._cases[i], **self._options)
+
+    def results(
+        self, chosen: Iterable[int], at_once: int
+    ) -> Generator[tuple[int, _Parcel | Exception], None, None]:
+        from distributed import as_completed
+
+        client, waiting = self._client, deque(chosen)
+        running: dict[Any, int] = {}
+        finished: Any = as_completed(loop=client.loop)  # type: ignore[no-untyped-call]
+        last_alive = time.monotonic()
+        try:
+            while waiting or running:
+                while waiting and len(running) < at_once:
+                    future = self._submit(waiting[0])
+                    running[future] = waiting.popleft()
+                    finished.add(future)
+                for future in finished.next_batch(block=False):
+                    try:
+                        result = future.result()
+                    except Exception as error:
+                        result = error
+                    yield running.pop(future), result
+                time.sleep(_POLL)
+                if client.status == "running" and client.nthreads():
+                    last_alive = time.monotonic()
+                elif time.monotonic() - last_alive > self._patience:
+                    raise BrokenExecutor
+        finally:
+            if client.status == "running":
+                client.cancel(list(running))
 
 
 def _failure(error: BaseException, preface: str = "") -> Row:
@@ -155,10 +203,9 @@ def _here(function: Callable[..., object], i: int, case: Row) -> Outcome:
 
 def _elsewhere(code: bytes, i: int, case: bytes) -> _Parcel:
     """In another process."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with warnings_of_this_thread() as caught:
         row = _pickled_row(code, case)
-    return _Parcel(i, row, [str(w.message) for w in caught if issubclass(w.category, UserWarning)])
+    return _Parcel(i, row, caught)
 
 
 def _pickled_row(code: bytes, case: bytes) -> bytes:

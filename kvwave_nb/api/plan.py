@@ -20,12 +20,8 @@ from ..membrane.patch_run import PatchSimulation
 from ..membrane.patches import Patches
 from ..membrane.strip_run import StripSimulation
 from ..membrane.system import MembraneSystem
+from ..model.inputs import DefaultCount
 from .run import Run
-
-
-class DefaultCount(int):
-    """One that the caller did not ask for."""
-
 
 SAMPLES, SNAPSHOTS = 10_001, DefaultCount(101)
 _STORED_BY_DEFAULT = MAX_STORED // 10  # numbers in the snapshots: 200 MB

@@ -13,7 +13,7 @@ from ..model.frozen import frozen
 from ..model.problem import Problem
 from . import accuracy
 from .matrices import assemble
-from .plan import SAMPLES, SNAPSHOTS, DefaultCount, Options, Plan, Voice, warn_of_start
+from .plan import SAMPLES, SNAPSHOTS, Options, Plan, Voice, warn_of_start
 from .run import Run
 
 METHODS: tuple[MethodName, ...] = get_args(MethodName)
@@ -24,7 +24,7 @@ class _DefaultWord(str):
     """One that the caller did not ask for."""
 
 
-_CELLS = DefaultCount(200)
+_CELLS = inputs.DefaultCount(200)
 _MESH = cast(MeshName, _DefaultWord("cell"))
 
 

@@ -24,7 +24,8 @@ _SAMPLES = np.append(np.linspace(0, 1, 1001), np.geomspace(1e-5, 0.1, 200))
 _RADIANS = 400  # along the rod, up to which the spectrum is drawn: more would crowd the panel
 #: The exact energy is drawn at this many times, to about the width of its line.
 _EXACT_TIMES, _EXACT_RTOL = 100, 0.02
-TOO_LARGE = f"The scheme's spectrum is left out: over {MESH_SPECTRUM} cells it is too slow."
+TOO_LARGE = f"the scheme's is left out: over {MESH_SPECTRUM} cells"
+_LEGEND_ROOM = 0.4  # of the height that the points take
 
 
 def draw(setup: Setup, axes: Sequence[Axes]) -> tuple[Run, Run]:
@@ -58,15 +59,18 @@ def _draw_spectrum(run: Run, top: float, damped: bool, ax: Axes) -> None:
             run.problem, cells=run.cells, dt=run.dt, scheme=run.scheme, mesh=run.mesh
         )
         spectra.append((values, {"color": "C0", "marker": "x", "label": "scheme"}))
-    else:
-        ax.text(0.02, 0.03, TOO_LARGE, transform=ax.transAxes, fontsize=9)
     for values, look in spectra:
         if damped:
             plots.spectrum(values, ax, **look)
         else:
             ax.plot(values.imag, np.zeros(len(values)), linestyle="", markersize=3, **look)
             ax.set(xlabel="frequency", ylabel="damping", ylim=(-1, 1))
-    ax.legend(loc="upper left")
+    # The legend is framed, in room of its own above the points.
+    if ax.get_yscale() == "log":
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high * (high / low) ** _LEGEND_ROOM)
+    title = TOO_LARGE if len(spectra) == 1 else None
+    ax.legend(loc="upper right", ncols=2, frameon=True, title=title, title_fontsize="small")
     _plain_ticks(ax)
 
 

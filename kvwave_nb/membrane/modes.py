@@ -1,11 +1,11 @@
 """The rods of a membrane run on all cores, and their records add up."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from .._support.threads import usable_cores
 from .._support.types import Array
 from ..fv.records import ENERGY, EXPONENT, H1, L2
 
@@ -42,8 +42,7 @@ def on_all_cores(records_of: Callable[[int], Array], groups: list[Array]) -> Ite
         with np.errstate(all="ignore"):  # Each thread has its own setting.
             return total(np.array([records_of(mode) for mode in modes]))
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(cores)
+    pool = ThreadPoolExecutor(usable_cores())
     try:
         yield from pool.map(of_group, groups)
     finally:

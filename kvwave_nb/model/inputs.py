@@ -30,6 +30,10 @@ _short = reprlib.Repr()
 _short.maxstring = _short.maxother = 70
 
 
+class DefaultCount(int):
+    """The default of an argument, which can be told from the same number given by the caller."""
+
+
 def bad(name: str, value: object, remedy: str) -> ValueError:
     """The error for a bad argument."""
     value = value.item() if isinstance(value, np.generic) else value

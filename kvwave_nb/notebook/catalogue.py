@@ -14,13 +14,10 @@ from .cells import assignments as assignments
 from .parameters import Values
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-#: In a wheel the notebooks are inside the package; in a checkout, beside it.
-FOLDER = _PACKAGE / "notebooks"
+#: In a wheel the notebooks and their published results are inside the package; else beside it.
+FOLDER, FIGURES = _PACKAGE / "notebooks", _PACKAGE / "published"
 if not FOLDER.is_dir():
-    FOLDER = _PACKAGE.parent / "notebooks"
-
-#: The committed figures. They exist only in a checkout.
-FIGURES = FOLDER.parent / "figures"
+    FOLDER, FIGURES = _PACKAGE.parent / "notebooks", _PACKAGE.parent / "figures"
 
 #: The collection, with a rough time for each in seconds. Any other notebook is a user's own.
 COLLECTION = {
@@ -102,7 +99,7 @@ def defaults(path: Path) -> Values:
                 return assignments(cell["source"])
             except SyntaxError as error:
                 raise ValueError(f"{path}: its parameters cell is not Python ({error})") from None
-    raise ValueError(f'{path} is not a notebook with a cell tagged "parameters"')
+    return {}
 
 
 def checked_names(page: str, values: Mapping[str, object]) -> set[str]:
@@ -123,6 +120,12 @@ def plan(paths: list[Path], given: Mapping[str, object]) -> dict[Path, Values]:
     own = {path: defaults(path) for path in paths}
     known = [name for values in own.values() for name in values]
     for name in given:
+        if not known:
+            raise ValueError(
+                f'{paths[0].name} has no cell tagged "parameters" that sets {name}. In JupyterLab, '
+                "select the cell, open the Property Inspector (the gears at the right), and add "
+                "that tag"
+            )
         if name not in known:
             raise inputs.unknown("parameter", name, known)
     changes = {}

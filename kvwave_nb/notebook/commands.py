@@ -2,6 +2,7 @@
 
 import json
 import math
+import shutil
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -10,10 +11,11 @@ from pathlib import Path
 
 from .._support import display, files
 from .._support.types import Json
+from .._version import __version__
 from . import catalogue, comparison, parameters, runner
 from .comparison import TOLERANCE, Difference
 from .parameters import Values
-from .results import RESULTS, read_results, write_results
+from .results import RESULTS, check_free, encoded, read_results
 from .runner import Job
 
 FIGURES = Path("figures")
@@ -61,11 +63,11 @@ def figures(names: list[str], given: Values, out: Path | None, keep: bool, force
     folder = _destination(out or output_dir, changes)
     with _executed(changes, pictures=keep) as jobs:
         _check_distinct(jobs)
-        for job in jobs:
-            print(f"{job.path.stem}: {_publish(job.stage, folder, force)}")
-            if keep:
-                _keep(job, folder)
-    print(f"the files are in {folder}")
+        wrote = keep or any(path for job in jobs for path in job.stage.iterdir())
+        lines = _publish(jobs, folder, keep, force) if wrote else []
+    for line in lines:
+        print(line)
+    print(f"the files are in {folder}" if wrote else "no notebook saved or recorded anything")
 
 
 def _destination(asked: Path | str | None, changes: Mapping[Path, Values]) -> Path:
@@ -94,40 +96,56 @@ def _check_distinct(jobs: list[Job]) -> None:
             writers[name] = job.path
 
 
-def _keep(job: Job, out: Path) -> None:
-    """Write the executed notebook, in which `out` takes the place of the scratch folder."""
+def _publish(jobs: list[Job], out: Path, keep: bool, force: bool) -> list[str]:
+    """Move what is new into place, results.json last. Returns a line for each notebook."""
+    lines = []
+    with files.locked(out), files.staged() as stage:
+        before = stored = read_results(out)
+        for job in jobs:
+            entries = read_results(job.stage)
+            for name, entry in entries.items():
+                check_free(stored, name, entry["figures"], job.path)
+            renewed, new = _what_is_new(job.stage, out, {} if force else stored)
+            stored = stored | renewed
+            for path in new:
+                shutil.copyfile(path, stage.path_for(out / path.relative_to(job.stage)))
+            if keep:
+                kept = stage.path_for(out / f"{job.path.stem}.executed.ipynb")
+                kept.write_bytes(_executed_in(out, job).encode())
+            lines.append(f"{job.path.stem}: {_summary(entries, len(new), bool(renewed))}")
+        if stored != before:
+            stage.path_for(out / RESULTS).write_bytes(encoded(stored))
+    return lines
+
+
+def _executed_in(out: Path, job: Job) -> str:
+    """The executed notebook, in which `out` takes the place of the scratch folder."""
 
     def as_in_json(path: Path) -> str:
         return json.dumps(str(path))[1:-1]
 
-    text = job.executed.replace(as_in_json(job.stage), as_in_json(out.resolve()))
-    files.write(out / f"{job.path.stem}.executed.ipynb", text.encode())
+    return job.executed.replace(as_in_json(job.stage), as_in_json(out.resolve()))
 
 
-def _publish(stage: Path, out: Path, force: bool) -> str:
-    """Copy what is new, and sum it up. What has changed only by rounding is left alone."""
-    stored = read_results(out)
-    entries = read_results(stage)
+def _what_is_new(made: Path, out: Path, stored: Json) -> tuple[Json, list[Path]]:
+    """The entries and the files of a notebook, but for those that have changed only by rounding."""
     left_alone = {RESULTS}
     renewed = {}
-    for name, entry in entries.items():
+    for name, entry in read_results(made).items():
         old = stored.get(name, {})
-        comparable = not force and old.get("parameters") == entry["parameters"]
+        comparable = old.get("parameters") == entry["parameters"]
         if comparable:
-            left_alone.update(_unchanged_files(entry, stage, out))
+            left_alone.update(_unchanged_files(entry, made, out))
         if not (comparable and _same_results(entry, old)):
             renewed[name] = entry
-    if renewed:
-        write_results(out, stored | renewed)
+    paths = sorted(made.rglob("*"))
+    return renewed, [path for path in paths if path.is_file() and path.name not in left_alone]
 
-    staged = sorted(stage.rglob("*"))
-    new = [path for path in staged if path.is_file() and path.name not in left_alone]
-    for path in new:
-        files.write(out / path.relative_to(stage), path.read_bytes())
 
-    if new:
-        state = f"wrote {len(new)} files"
-    elif renewed:
+def _summary(entries: Json, new_files: int, is_renewed: bool) -> str:
+    if new_files:
+        state = f"wrote {new_files} files"
+    elif is_renewed:
         state = "wrote its results"
     else:
         state = "nothing new to write"
@@ -136,7 +154,7 @@ def _publish(stage: Path, out: Path, force: bool) -> str:
 
 
 def _same_results(entry: Json, old: Json) -> bool:
-    if "comparison" not in old:  # as the first release wrote it
+    if "infinite" not in old.get("comparison", {}):  # as an earlier release wrote it
         return False
     return comparison.in_entry(entry, old).size <= TOLERANCE
 
@@ -157,19 +175,22 @@ def _headlines(entries: Json) -> str:
     """The first few results that are single values."""
     shown = []
     for entry in entries.values():
+        infinite = entry["comparison"]["infinite"]
         for name, value in entry["results"].items():
             if not isinstance(value, dict | list):
-                shown.append(f"{name} = {display.text(value)}")
+                shown.append(f"{name} = {display.text(infinite.get(name, value))}")
     return ", ".join(shown[:_HEADLINES])
 
 
 def check(names: list[str], given: Values, against: Path | None, drawings: bool) -> bool:
     """Run notebooks into a scratch folder, and say whether each reproduces what is stored."""
     changes = catalogue.plan(_chosen(names), given)
-    folder = (against or _stored_figures()).expanduser()
+    folder = (against or catalogue.FIGURES).expanduser()
     stored = read_results(folder)
     if not stored:
         raise ValueError(f"{folder} holds no {RESULTS}: give --against the folder of a run")
+    whose = "results" if against else f"results published with kvwave-nb {__version__},"
+    print(f"comparing with the {whose} in {folder}", flush=True)
     all_passed = True
     with _executed(changes, quiet=True) as jobs:
         for job in jobs:
@@ -183,13 +204,6 @@ def check(names: list[str], given: Values, against: Path | None, drawings: bool)
                 line += f"; the drawing of {redrawn[0]} has changed"
             print(line)
     return all_passed
-
-
-def _stored_figures() -> Path:
-    """figures/ in the current folder or, failing that, in the checkout."""
-    if not FIGURES.is_dir() and catalogue.FIGURES.is_dir():
-        return catalogue.FIGURES
-    return FIGURES
 
 
 def _describe(worst: Difference) -> str:

@@ -63,6 +63,9 @@ def _in_entry(new: Json, old: Json) -> Iterator[Difference]:
     noise = set(new["comparison"]["rounding"])
     ours = flatten(new["results"])
     theirs = flatten(old.get("results", {}))
+    if "infinite" in old.get("comparison", {}):  # Older files do not tell infinite from missing.
+        ours |= new["comparison"]["infinite"]
+        theirs |= old["comparison"]["infinite"]
     for place in ours | theirs:
         a = ours.get(place, "missing")
         b = theirs.get(place, "missing")

@@ -8,10 +8,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
+from .._support import display
 from . import cells
 from .parameters import Values
 
 _running: Path | None = None  # the notebook that the command is running in this kernel
+_stage: Path | None = None  # and the folder that it is to write to
 #: papermill starts its cell with this line. A kernel sees no other sign of it.
 _INJECTED = "# Parameters\n"
 _IPYTHON_NAMES = ("In", "Out", "exit", "quit", "open")
@@ -29,17 +31,22 @@ class _Cell(NamedTuple):
     assigned: Values
 
 
-def begin(notebook: str) -> None:
+def begin(notebook: str, stage: str) -> None:
     """Clear a kernel for the next notebook that the command runs in it."""
-    global _running
-    _running = Path(notebook)
+    global _running, _stage
+    _running, _stage = Path(notebook), Path(stage)
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
     sys.modules["IPython"].get_ipython().reset()
 
 
+def stage() -> Path | None:
+    """Where the command wants the files, if it is the command that runs this notebook."""
+    return _stage
+
+
 def path(namespace: Mapping[str, Any]) -> Path | None:
-    """The notebook's file, as the command, papermill, VS Code or JupyterLab tells it."""
+    """The notebook's file, as the command, papermill, VS Code or JupyterLab tells it; or None."""
     if _running:
         return _running
     for name in ("PAPERMILL_INPUT_PATH", "__vsc_ipynb_file__"):
@@ -49,8 +56,17 @@ def path(namespace: Mapping[str, Any]) -> Path | None:
         found = _papermill_input()
         if found:
             return found
+    return session_path(namespace)
+
+
+def session_path(namespace: Mapping[str, Any]) -> Path | None:
+    """The file for which JupyterLab started this kernel. It does not follow a rename.
+
+    A kernel that is started from a notebook inherits that notebook's name. But no person runs it.
+    """
     session = namespace.get("__session__")
-    if isinstance(session, str) and session.endswith(".ipynb"):
+    is_inherited = display.in_a_kernel() and not display.in_live_notebook()
+    if isinstance(session, str) and session.endswith(".ipynb") and not is_inherited:
         return Path(session).resolve()
     return None
 

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, is_dataclass
 from datetime import date
 from os import PathLike, fspath
@@ -42,12 +42,52 @@ def read_results(folder: Path) -> Json:
 
 def write_results(folder: Path, entries: Mapping[str, object]) -> None:
     """Replace a folder's results.json."""
-    text = json.dumps(dict(sorted(entries.items())), indent=1, allow_nan=False)
-    files.write(folder / RESULTS, f"{text}\n".encode())
+    files.write(folder / RESULTS, encoded(entries))
+
+
+def encoded(entries: Mapping[str, object]) -> bytes:
+    """As strict JSON, in which a number that is not finite is null."""
+    text = json.dumps(_strict(dict(sorted(entries.items()))), indent=1, allow_nan=False)
+    return f"{text}\n".encode()
+
+
+def _strict(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def infinite(results: Json) -> dict[str, str]:
+    """The places of "inf" and "-inf", which null cannot tell from a missing value."""
+    values = flatten(results).items()
+    return {place: str(v) for place, v in values if isinstance(v, float) and math.isinf(v)}
+
+
+def check_free(stored: Json, name: str, stems: Iterable[str], notebook: Path | None) -> None:
+    """Refuse to write under a name, or to write figures, that another notebook has in a folder.
+
+    A notebook that is no longer beside this one is taken to be this one, renamed.
+    """
+    owner = stored.get(name, {}).get("notebook", f"{name}.ipynb")
+    is_another = notebook and owner != notebook.name and notebook.with_name(owner).exists()
+    if name in stored and is_another:
+        raise ValueError(
+            f"the folder holds the results of {owner}, under the name {name}: give Page another "
+            "name, or write to another folder"
+        )
+    for other, entry in stored.items():
+        shared = set(stems) & set(entry.get("figures", ()))
+        if other != name and shared:
+            raise ValueError(
+                f"the folder holds a figure {min(shared)} that belongs to {other}: give the figure "
+                "or Page another name, or write to another folder"
+            )
 
 
 def plain(value: object, name: str, otherwise: Callable[[object], str] | None = None) -> Any:
-    """A value as strict JSON, where a number that is not finite is null.
+    """A value in the types of JSON.
 
     `otherwise` describes a value that JSON cannot hold. Without it, such a value is refused.
     """
@@ -66,9 +106,7 @@ def plain(value: object, name: str, otherwise: Callable[[object], str] | None = 
         return {_key(k): plain(item, name or _key(k), otherwise) for k, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [plain(item, name, otherwise) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
+    if value is None or isinstance(value, str | int | float):
         return value
     return _as_text(value, name, otherwise)
 

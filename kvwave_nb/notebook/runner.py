@@ -11,13 +11,16 @@ import threading
 import time
 from collections import deque
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .._support.threads import usable_cores
 from .._support.types import Json
 from ..analysis.sweeps import FailedCasesWarning
 from . import catalogue
+from .cells import assignments
 from .kernel import Kernel, scratch_folder
 from .parameters import Values
 
@@ -61,7 +64,7 @@ def execute(jobs: list[Job], pictures: bool = False, quiet: bool = False) -> Non
     _import_papermill()
     count = 1
     if os.name == "posix":
-        count = min(os.cpu_count() or 1, _MOST_KERNELS, len(jobs))
+        count = min(usable_cores(), _MOST_KERNELS, len(jobs))
     with scratch_folder() as scratch, ThreadPoolExecutor(count) as pool:
         queue = _Queue(jobs, Path(scratch), pictures, quiet)
         workers = []
@@ -147,9 +150,11 @@ def _run(job: Job, kernel: Kernel) -> None:
     import papermill
 
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
-    opening = f"from kvwave_nb.notebook.context import begin\nbegin({str(job.path)!r})"
+    arguments = (str(job.path), str(job.stage))
+    opening = f"from kvwave_nb.notebook.context import begin\nbegin{arguments!r}"
     notebook = nbformat.from_dict(_prepared(job.path, opening))  # type: ignore[no-untyped-call]
-    values = job.values | {"output_dir": str(job.stage)}
+    is_tagged = any("parameters" in cell.metadata.get("tags", ()) for cell in notebook.cells)
+    values = job.values | {"output_dir": str(job.stage)} if is_tagged else {}
     copy = job.stage.with_suffix(".ipynb")
     cause = ""
     died = False
@@ -180,6 +185,12 @@ def _run(job: Job, kernel: Kernel) -> None:
     notebook.metadata.pop("papermill", None)  # It holds a second copy of the notebook.
     job.executed = nbformat.writes(notebook)  # type: ignore[no-untyped-call]
     _judge(job, _warnings(notebook), cause)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    if any(output.get("ename") == "SystemExit" for output in outputs):
+        stopped = "it stopped at sys.exit(), and its later cells did not run"
+        if not any(job.stage.iterdir()):
+            raise Failure(job, f"{stopped}; it had written nothing")
+        job.warnings.append(stopped)
 
 
 def _prepared(path: Path, opening: str) -> Json:
@@ -196,9 +207,21 @@ def _prepared(path: Path, opening: str) -> Json:
     for cell in content["cells"]:
         if "injected-parameters" not in cell["metadata"]["tags"]:
             cells.append(cell)
+    _tag_parameters(cells[1:])
     for i, cell in enumerate(cells):
         cell["id"] = f"cell-{i}"
     return content | {"cells": cells, "nbformat": 4, "nbformat_minor": 5}
+
+
+def _tag_parameters(cells: list[Json]) -> None:
+    """Some editors keep no tags. The parameters cell is then the one that sets `output_dir`."""
+    if any("parameters" in cell["metadata"]["tags"] for cell in cells):
+        return
+    for cell in cells:
+        with suppress(SyntaxError):
+            if cell["cell_type"] == "code" and "output_dir" in assignments(cell["source"]):
+                cell["metadata"]["tags"].append("parameters")
+                return
 
 
 def _warnings(notebook: Json) -> list[_Warning]:

@@ -1,7 +1,9 @@
 import os
 import sys
 import threading
+import time
 import types
+import warnings
 
 import dask
 import joblib
@@ -41,8 +43,6 @@ def test_a_failure_is_kept_in_its_row():
 )
 def test_a_stopped_sweep_keeps_what_it_finished(n_jobs, stop, message):
     def case(a):
-        import time
-
         if a == 3:
             time.sleep(3 * (n_jobs - 1))  # The others finish meanwhile.
             if stop == "exit":
@@ -108,3 +108,45 @@ def test_on_a_dask_cluster_whose_worker_dies(monkeypatch):
     assert table["worker"].dropna().str.contains("127.0.0.1").all()
     for row, cause in ((2, "cannot be pickled"), (3, "positive"), (4, "a worker died")):
         assert cause in table["failure"][row]
+
+
+def test_dask_threads_count_warnings_send_the_function_once_and_obey_n_jobs(monkeypatch):
+    ballast = np.random.default_rng(0).random(200_000)
+
+    def case(a):
+        began = time.monotonic()
+        time.sleep(0.05)
+        if a % 3 == 1:
+            warnings.warn(f"about {a}", stacklevel=1)
+        time.sleep(0.05)
+        return {"began": began, "ended": time.monotonic(), "pid": os.getpid(), "b": ballast[a]}
+
+    def most_at_once(table):
+        return max(((table.began <= t) & (t < table.ended)).sum() for t in table.began)
+
+    options = {"n_workers": 1, "threads_per_worker": 3, "host": "127.0.0.1"}
+    with (
+        Client(**options, dashboard_address=None) as client,
+        joblib.parallel_config(backend="dask"),
+    ):
+        sent, submit = [], client.submit
+
+        def counting(function, *arguments, **options):
+            sent.extend(len(argument) for argument in arguments if isinstance(argument, bytes))
+            return submit(function, *arguments, **options)
+
+        monkeypatch.setattr(client, "submit", counting)
+        with pytest.warns(UserWarning, match=r"4 of 12 cases warned.*'a': 1\}: about 1"):
+            table = kv.sweep(case, {"a": range(12)})
+        assert ballast.nbytes < sum(sent) < 2 * ballast.nbytes
+        assert table["b"].tolist() == ballast[:12].tolist()
+        assert most_at_once(kv.sweep(case, {"a": [0, 2, 3, 5]}, n_jobs=2)) <= 2
+        assert kv.sweep(case, {"a": [0]}, n_jobs=1)["pid"][0] == os.getpid()
+
+
+def test_the_configured_number_of_jobs():
+    with joblib.parallel_config(n_jobs=1):
+        assert set(kv.sweep(lambda a: os.getpid(), {"a": [1, 2]})["value"]) == {os.getpid()}
+        assert os.getpid() not in set(
+            kv.sweep(lambda a: os.getpid(), {"a": [1]}, n_jobs=2)["value"]
+        )

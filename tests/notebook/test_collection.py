@@ -15,7 +15,7 @@ import pytest
 from helpers import RELEASES, ROOT, coarse, released
 
 from kvwave_nb import paper
-from kvwave_nb.notebook import catalogue
+from kvwave_nb.notebook import Page, catalogue
 
 NOTEBOOKS = catalogue.notebooks()
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -173,3 +173,29 @@ def test_plain_papermill_finds_your_parameters_and_your_name(tmp_path):
     subprocess.run([*command, *options], cwd=tmp_path, check=True, capture_output=True)
     seen = json.loads((tmp_path / "out/results.json").read_text())["mine"]["results"]["seen"]
     assert seen == repr({"width": 0.001, "flag": False, "sizes": [9, 10], "n": 1000})
+
+
+def test_kernels_started_from_a_notebook_do_not_take_its_name(tmp_path, monkeypatch):
+    monkeypatch.setenv("JPY_SESSION_NAME", str(tmp_path / "outer.ipynb"))
+    page = "from kvwave_nb import notebook\nnotebook.Page(None, globals()).record(n=n)"
+    cells = [nbformat.v4.new_code_cell(source) for source in ("n = 0\noutput_dir = None", page)]
+    cells[0].metadata["tags"] = ["parameters"]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "copy.ipynb")
+
+    def run(n):
+        given = {"n": n, "output_dir": str(tmp_path)}
+        options = {"kernel_name": "python3", "language": "python", "progress_bar": False}
+        papermill.execute_notebook(tmp_path / "copy.ipynb", None, given, **options)
+
+    run(1)
+    with pytest.raises(papermill.PapermillExecutionError, match="give Page a name"):
+        run(2)
+    stored = json.loads((tmp_path / "results.json").read_text())
+    assert {name: entry["results"] for name, entry in stored.items()} == {"my_problem": {"n": 1}}
+
+
+def test_a_live_page_says_which_name_it_uses(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("kvwave_nb._support.display.in_live_notebook", lambda: True)
+    with matplotlib.rc_context():
+        Page(None, {"output_dir": tmp_path, "__session__": str(tmp_path / "old.ipynb")})
+    assert "The files are called old," in capsys.readouterr().err

@@ -129,3 +129,42 @@ def test_released_results_and_curves_still_open(folder, tmp_path):
     assert now["implicit scheme"] == pytest.approx(
         before["04_unequal_case2"]["results"]["rates"]["implicit scheme"]
     )
+
+
+def test_infinite_is_not_missing(page):
+    entries = []
+    for value in (np.inf, -np.inf, np.nan):
+        page.record(times=[1, value])
+        entries.append(entry(page))
+    sizes = [[comparison.in_entry(new, old).size for old in entries] for new in entries]
+    np.testing.assert_array_equal(np.isinf(sizes), ~np.eye(3, dtype=bool))
+    older = entries[0] | {"comparison": {"rounding": [], "figures": {}}}
+    assert (older["results"], comparison.in_entry(entries[0], older).size) == (
+        {"times": [1, None]},
+        0,
+    )
+
+
+def test_no_page_takes_the_files_of_another(page, tmp_path):
+    def page_of(file, name):
+        (tmp_path / file).touch()
+        return notebook.Page(name, {"output_dir": tmp_path, "__session__": str(tmp_path / file)})
+
+    page.save(plt.figure(), "energy")
+    with pytest.raises(ValueError, match="figure mine_energy that belongs to mine"):
+        page_of("mine_energy.ipynb", None).save(plt.figure())
+    page_of("a.ipynb", "study").record(first=1)
+    with pytest.raises(ValueError, match=r"results of a\.ipynb, under the name study"):
+        page_of("b.ipynb", "study")
+    (tmp_path / "a.ipynb").unlink()
+    page_of("b.ipynb", "study").record(renamed=1)
+    assert notebook.read_results(tmp_path)["study"]["results"] == {"renamed": 1}
+
+
+def test_a_figure_that_fails_halfway_leaves_the_old_one(page, monkeypatch):
+    page.save(plt.figure())
+    before = {path: path.read_bytes() for path in page.folder.iterdir()}
+    monkeypatch.setattr("kvwave_nb.notebook.curves.table", lambda _: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        page.save(plt.subplots()[0])
+    assert {path: path.read_bytes() for path in page.folder.iterdir()} == before
