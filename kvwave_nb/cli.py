@@ -30,7 +30,7 @@ def _catching_signals() -> Iterator[None]:
         for (
             caught
         ) in before:  # A closing terminal sends a second one, which would stop the cleaning.
-            signal.signal(caught, signal.SIG_IGN)
+            signal.signal(caught, lambda *_: None)
         raise _Terminated(number)
 
     before = {}

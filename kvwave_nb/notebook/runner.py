@@ -10,7 +10,7 @@ import sys
 import threading
 import time
 from collections import deque
-from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -67,14 +67,12 @@ def execute(jobs: list[Job], pictures: bool = False, quiet: bool = False) -> Non
         count = min(usable_cores(), _MOST_KERNELS, len(jobs))
     with scratch_folder() as scratch, ThreadPoolExecutor(count) as pool:
         queue = _Queue(jobs, Path(scratch), pictures, quiet)
-        workers = []
         try:
-            for _ in range(count):
-                workers.append(pool.submit(queue.work))
+            workers = [pool.submit(queue.work) for _ in range(count)]
             for worker in wait(workers, return_when=FIRST_EXCEPTION).done:
                 worker.result()
         finally:
-            queue.stop(workers)
+            queue.stop()
 
 
 def _import_papermill() -> None:
@@ -102,6 +100,7 @@ class _Queue:
         self._quiet = quiet
         self._kernels: list[Kernel] = []
         self._stopped = threading.Event()
+        self._working: set[int] = set()  # threads. Ctrl-C may come before the pool has returned one.
 
     def work(self) -> None:
         """Take jobs until none is left.
@@ -111,6 +110,7 @@ class _Queue:
         """
         kernel = None
         last_was_ours = False
+        self._working.add(threading.get_ident())
         try:
             while not self._stopped.is_set():
                 try:
@@ -131,14 +131,18 @@ class _Queue:
                 last_was_ours = ours
                 _run(job, kernel)
         finally:
-            if kernel:
-                kernel.close()
+            try:
+                if kernel:
+                    kernel.close()
+            finally:
+                self._working.remove(threading.get_ident())
 
-    def stop(self, workers: list[Future[None]]) -> None:
+    def stop(self) -> None:
         """Interrupt the kernels, and then kill them, until every thread has ended."""
         self._stopped.set()
         deadline = time.monotonic() + _GRACE
-        while wait(workers, timeout=_SIGNAL_PAUSE).not_done:
+        while self._working:
+            time.sleep(_SIGNAL_PAUSE)
             number = _KILL if time.monotonic() > deadline else signal.SIGINT
             for kernel in list(self._kernels):
                 kernel.signal(number)
