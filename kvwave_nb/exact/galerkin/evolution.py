@@ -14,20 +14,22 @@ from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
-from scipy import linalg
+from scipy.sparse.linalg import spsolve_triangular
 
 from ..._support.types import Array
 from ...model.pieces import Pieces, interval_of
 from ..refinement import Estimate, Rounds, displacement_of, remembered
 from ..rod import NotCovered, Rod
-from . import elements
+from . import elements, stepping
 from .elements import Elements, Motion
 from .generator import Generator
+from .stepping import States, Stepper
 
 #: Roughly how many basis functions each level spends on waves.
-SIZES = (45, 70, 110, 170, 260, 400, 620, 950)
-#: The most in all. A squaring costs the cube of this, and then takes most of a second.
-MAX_SIZE = 1300
+SIZES = (45, 70, 110, 170, 260, 400, 620, 950, 1450, 2200, 3400, 5200)
+MAX_SIZE = 12_000  #: in all
+#: The most `stepping.work` for one level: about five seconds. It leaves out the times that need more.
+_MOST_WORK = 2.5e7
 #: The degree at the first level, which then rises by one a level.
 _FIRST_DEGREE = 8
 #: The tolerance of `elements.fit` at the first level, and its fall from each level to the next.
@@ -38,12 +40,12 @@ _FREQUENCIES = np.exp(np.arange(-100, 100, 0.01))
 #: taken, or the change before it if that is more, since two levels may agree by chance.
 _CHANGES_TO_COME = 4
 
-_POLE, _RESIDUE = 2 + 2**0.5 * 1j, -1 + 5j / 2**0.5
-#: dt, as a share of a radian of the fastest wave, and of the first time. Then a fraction of a step
-#: can be interpolated linearly. Halving it costs one more squaring.
-_SHORT_STEP = 1e-3
-_MOST_STEPS = 1e15  # which a float can still count exactly
-_NEGLIGIBLE = 1e-140  # in P: products of far smaller entries would be subnormal, and slow
+#: Radians a step, at the frequency of the elements. The steps then remove waves from two or three
+#: times that frequency, which is where the elements begin to carry them at the wrong speed.
+_STEP = 2.0
+#: Stiff parts of the data must die before a share of a step can be taken. So a time that is reached
+#: in fewer steps than this gets shorter ones, by powers of `_SHORTER`, down to rounding.
+_FEWEST_STEPS, _SHORTER, _MOST_SHORTENINGS = 4, 8.0, 16
 
 
 class Evolution:
@@ -53,8 +55,7 @@ class Evolution:
         self.basis = basis
         self.frequency = frequency
         self.generator = Generator(basis)
-        self._F = self.generator.F[:, : self.generator.strains].toarray()
-        self._C = self.generator.C.toarray()
+        self._F, self._C = self.generator.F[:, : self.generator.strains], self.generator.C
         x = basis.nodes.x
         u, strain, v = u0(x), u0.slope(x), v0(x)
         self.start = self._projection(u, strain, v)
@@ -67,8 +68,8 @@ class Evolution:
         k, rho = basis.material.k, basis.material.rho
         force = basis.load(basis.rod.mu**2 * k * u, k * strain)[A.free]
         momentum = basis.load(rho * v, 0.0)[A.free]
-        x1 = linalg.solve_triangular(self._F, force[: A.strains], trans="T")
-        x2 = linalg.solve_triangular(self._C, momentum, trans="T")
+        x1 = spsolve_triangular(self._F.T, force[: A.strains], lower=True)
+        x2 = spsolve_triangular(self._C.T, momentum, lower=True)
         return np.concatenate([x1, x2])
 
     def _missed(self, u: Array, strain: Array, v: Array) -> float:
@@ -86,34 +87,32 @@ class Evolution:
         """Those of u and of u_t: [which, basis function, state]. A floating rod's u ends at 0."""
         free, n = self.generator.free, self.generator.strains
         coefficients = np.zeros((2, self.basis.size, states.shape[1]))
-        coefficients[0, free][:n] = linalg.solve_triangular(self._F, states[:n])
-        coefficients[1, free] = linalg.solve_triangular(self._C, states[n:])
+        coefficients[0, free][:n] = spsolve_triangular(self._F, states[:n], lower=False)
+        coefficients[1, free] = spsolve_triangular(self._C, states[n:], lower=False)
         return coefficients
 
-    def states(self, t: Array) -> Array:
-        """x [entry, time]."""
-        dt = max(_SHORT_STEP * min(1 / self.frequency, t.min()), t.max() / _MOST_STEPS)
-        resolvent = self.generator.resolvent(_POLE / dt)
-        P = 2 * (_RESIDUE / dt * resolvent(np.eye(self.generator.size))).real
-        counts, fraction = np.divmod(t / dt, 1)
-        states: Array = self.start[:, None] + np.outer(P @ self.start - self.start, fraction)
-        while True:
-            P[np.abs(P) < _NEGLIGIBLE] = 0
-            counts, digit = np.divmod(counts, 2)
-            states[:, digit == 1] = P @ states[:, digit == 1]
-            if not counts.any():
-                return states
-            P = P @ P
+    def states(self, t: Array) -> States:
+        """They are nan at any time that would take too much work."""
+        dt, size = _STEP / self.frequency, self.generator.size
+        within_reach = stepping.work(size, t / dt) <= _MOST_WORK
+        shortenings = np.ceil(np.log(_FEWEST_STEPS * dt / t) / np.log(_SHORTER))
+        shortenings = shortenings.clip(0, _MOST_SHORTENINGS)
+        x, lost = np.full((size, len(t)), np.nan), np.full(len(t), np.nan)
+        for n in np.unique(shortenings[within_reach]):
+            group = within_reach & (shortenings == n)
+            stepper = Stepper(self.generator, dt / _SHORTER**n)
+            x[:, group], lost[group] = stepper.states(self.start, t[group])
+        return States(x, lost)
 
     def energy(self, t: Array) -> Array:
-        """[time, 1]"""
-        energies: Array = (self.states(t) ** 2).sum(axis=0) / 2
-        return energies[:, None]
+        """[time, 2]: the energy, and that of the short waves which it lacks."""
+        x, lost = self.states(t)
+        return np.column_stack([(x**2).sum(axis=0) / 2, lost + self.unheld])
 
     def displacement(self, x: Array, t: Array) -> Array:
         """[time, point]"""
         basis = self.basis
-        u, v = self._coefficients(self.states(t))
+        u, v = self._coefficients(self.states(t).x)
         if basis.rod.floating:
             u = self._without_shift(u, v)
         element = interval_of(x, basis.edges)

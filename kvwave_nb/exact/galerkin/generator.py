@@ -40,20 +40,24 @@ class Generator:
         self.strains: int = self.F.shape[0]  #: the length of x1
         self.size: int = self.strains + self.C.shape[0]
 
-    def resolvent(self, z: complex) -> Callable[[Array], Array]:
-        """x -> (z - A)^-1 x, for a vector or for columns."""
+    def solver(self, z: complex) -> Callable[[Array], Array]:
+        """b -> (K + z D + z^2 M)^-1 b, for a vector or for columns."""
         M, D, K = self.M, self.D, self.K
         # The elements may differ in width by ten orders, so the rows are brought to one size.
-        sizes = K.diagonal() + abs(z) * D.diagonal() + abs(z) ** 2 * M.diagonal()
-        scale = sparse.diags_array(sizes**-0.5)
-        pencil = scale @ (K + z * D + z * z * M) @ scale
-        factors = splu(pencil.tocsc(), permc_spec="NATURAL")  # It is banded already.
-        F, C = (self.F @ scale).tocsr(), (self.C @ scale).tocsr()
+        scale = (K.diagonal() + abs(z) * D.diagonal() + abs(z) ** 2 * M.diagonal()) ** -0.5
+        pencil = (K + z * D + z * z * M).tocsc()
+        pencil.data *= scale[pencil.indices] * scale.repeat(np.diff(pencil.indptr))
+        factors = splu(pencil, permc_spec="NATURAL")  # It is banded already.
+        return lambda b: (scale * factors.solve((scale * b.T).T).T).T
+
+    def resolvent(self, z: complex) -> Callable[[Array], Array]:
+        """x -> (z - A)^-1 x, for a vector or for columns."""
+        solve, F, C = self.solver(z), self.F, self.C
         F_transposed, C_transposed = F.T, C.T
 
         def apply(x: Array) -> Array:
             x1, x2 = x[: self.strains], x[self.strains :]
-            v = factors.solve(z * (C_transposed @ x2) - F_transposed @ x1)
+            v = solve(z * (C_transposed @ x2) - F_transposed @ x1)
             return np.concatenate([(x1 + F @ v) / z, C @ v])
 
         return apply
