@@ -96,8 +96,8 @@ def resolvent_norm(
     It peaks beside each weakly damped eigenvalue, and a grid of w misses those peaks. For a
     membrane it is the largest over the transverse modes, or that of the one given.
     """
-    rod, frequencies = Rod.of(problem), inputs.real_array("frequency", frequency)
-    w = frequencies.ravel()
+    rod, frequencies = Rod.of(problem), inputs.signed_array("frequency", frequency)
+    w = np.abs(frequencies).ravel()  # A is real, so the norm is even.
     norms = np.zeros(len(w))
     with display.progress_bar(None if problem.height else len(w), "norm", None) as bar:
         for i in np.argsort(-w):  # One that is too high is refused first.

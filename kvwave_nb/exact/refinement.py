@@ -114,7 +114,7 @@ def _in_turn(methods: Sequence[_Contestant]) -> Iterator[tuple[_Contestant, Atte
 
 def relative(errors: Array, sizes: Array) -> Array:
     """Absolute errors as shares of some sizes, which may be zero."""
-    return errors / (sizes + _TINY)
+    return np.nan_to_num(errors / (sizes + _TINY), nan=np.inf, posinf=np.inf)
 
 
 def remembered(values_at: Callable[[int, Array], Array]) -> Callable[[int, Array], Array]:

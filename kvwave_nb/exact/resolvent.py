@@ -6,7 +6,9 @@ The map x -> S conj(R x) is therefore real and symmetric on pairs (Re x, Im x), 
 are plus and minus the singular values. One factorisation serves for all of Lanczos's iteration.
 
 The real eigenvalues accumulate at -k / eta, which no elements hold. So ||R|| >= 1 / |i w + k / eta|
-is imposed by hand.
+is imposed by hand. A norm N just above that bound belongs to a motion that crowds where k / eta is
+least. Its strain goes like 1 / (k - eta r), with r^2 = 1 / N^2 - w^2, and the elements of each
+level are fitted to that too, with the N of the level before.
 """
 
 from typing import NamedTuple
@@ -43,6 +45,8 @@ _WORST_CONDITION = 1e11
 #: The resolvent is formed with 1 / w, so for w = 0 a frequency beside it is used: `_BESIDE_ZERO`
 #: of the lowest one, or less if w ||R|| would pass `_FLAT`. The norm is even, so it is off by w^2.
 _BESIDE_ZERO, _FLAT = 1e-5, 1e-3
+#: Of the least k / eta: r stays this far below it. `Rod.creep_rate` is itself no better.
+_NEAREST = 2e-4
 # For ARPACK: its tolerance, the vectors that it keeps, and the restarts after which it has stalled.
 _LANCZOS_TOLERANCE, _LANCZOS_VECTORS, _RESTARTS = 3e-5, 16, 300
 
@@ -54,7 +58,7 @@ def norm_at(rod: Rod, frequency: float) -> float:
     at_least = float(1 / np.hypot(frequency, rod.creep_rate))
     before = np.nan
     for level in _LEVELS:
-        basis = _elements_for(rod, frequency, level)
+        basis = _elements_for(rod, frequency, level, _creep_of(rod, frequency, before))
         try:
             norm = max(_largest_singular_value(Generator(basis), 1j * frequency), at_least)
         except (ArpackError, RuntimeError, np.linalg.LinAlgError):
@@ -76,11 +80,18 @@ def _norm_at_zero(rod: Rod) -> float:
     return norm if norm * frequency < _FLAT else norm_at(rod, _FLAT / norm)
 
 
-def _elements_for(rod: Rod, frequency: float, level: _Level) -> elements.Elements:
+def _creep_of(rod: Rod, frequency: float, norm: float) -> float:
+    """The rate r of a motion with this norm, kept under the least k / eta; 0 if it has none."""
+    if not (rod.viscous and norm * frequency < 1):
+        return 0.0
+    return min(float(np.sqrt(norm**-2 - frequency**2)), (1 - _NEAREST) * rod.creep_rate)
+
+
+def _elements_for(rod: Rod, frequency: float, level: _Level, creep: float) -> elements.Elements:
     """They hold two radians more than the wave needs, so that a low frequency still has some."""
     z = 1j * (level.excess * frequency + 2 / rod.travel)
     tolerance = level.tolerance / (1 + frequency * rod.travel)
-    basis = elements.fit(rod, z, level.degree, tolerance, MAX_SIZE)
+    basis = elements.fit(rod, z, level.degree, tolerance, MAX_SIZE, creep=creep)
     if basis is None:
         remedy = f"it needs more than {MAX_SIZE:,} basis functions; ask for a lower one"
         raise inputs.bad("frequency", frequency, remedy)

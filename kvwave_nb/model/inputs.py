@@ -145,15 +145,28 @@ def cell_counts(name: str, value: object) -> int | tuple[int, ...]:
     return several(name, value, count) if is_list(value) else count(name, value)
 
 
-def real_array(name: str, value: object, high: float = math.inf) -> Array:
-    """An array of any shape, with finite values from 0 to `high`."""
+def _array(name: str, value: object) -> Array:
     check_plain(name, value)
     if isinstance(value, str):
         value = several(name, value, number) if is_list(value) else number(name, value)
     try:
-        result = np.asarray(value).astype(float, casting="same_kind")
+        return np.asarray(value).astype(float, casting="same_kind")
     except (TypeError, ValueError):
-        result = np.array(several(name, value, number))
+        return np.array(several(name, value, number))
+
+
+def signed_array(name: str, value: object) -> Array:
+    """An array of any shape, with finite values."""
+    result = _array(name, value)
+    wrong = ~np.isfinite(result)
+    if wrong.any():
+        raise bad(name, result[wrong][0], "give finite values")
+    return result
+
+
+def real_array(name: str, value: object, high: float = math.inf) -> Array:
+    """An array of any shape, with finite values from 0 to `high`."""
+    result = _array(name, value)
     wrong = ~(np.isfinite(result) & (result >= 0) & (result <= high * (1 + SLACK)))
     if wrong.any():
         span = f"from 0 to {high:g}" if high < math.inf else "that are not negative"

@@ -142,18 +142,25 @@ def phases(rod: Rod, z: complex) -> Array:
 
 
 def fit(
-    rod: Rod, z: complex, degree: int, tolerance: float, most: int, data: Motion | None = None
+    rod: Rod,
+    z: complex,
+    degree: int,
+    tolerance: float,
+    most: int,
+    data: Motion | None = None,
+    creep: float = 0.0,
 ) -> Elements | None:
     """Elements for waves of frequency z; None if that takes more than `most` basis functions.
 
-    None may miss more than the share `tolerance` of c, of m or of the data's energy.
+    None may miss more than the share `tolerance` of c, of m or of the data's energy; nor of c at
+    z = -creep, for a motion that decays at that rate without turning.
     """
     counts = np.append(0, np.cumsum(phases(rod, z))) / (RADIANS * degree)
     if counts[-1] * degree > most:
         return None
     elements = Elements(rod, _even_edges(rod, counts), degree, data)
     while elements.size <= most:
-        cuts = _cuts(elements, z, tolerance)
+        cuts = _cuts(elements, z, tolerance, creep)
         if not len(cuts):
             return elements
         elements = Elements(rod, np.union1d(elements.edges, cuts), degree, data)
@@ -167,12 +174,15 @@ def _even_edges(rod: Rod, counts: Array) -> Array:
     return np.union1d(rod.interfaces, np.interp(np.concatenate(marks), counts, rod.cuts))
 
 
-def _missed_density(elements: Elements, z: complex) -> Array:
+def _missed_density(elements: Elements, z: complex, creep: float) -> Array:
     """At the nodes. Its integral is the share that is missed of c, m and the data's energy."""
     x, weights, _ = elements.nodes
     material = elements.material
     density = np.zeros(x.shape)
-    for f in (1 / material.modulus(z), material.inertia(z)):
+    functions = [1 / material.modulus(z), material.inertia(z)]
+    if creep:
+        functions.append(1 / material.modulus(-creep))
+    for f in functions:
         constant = len(x) == len(elements.widths) and (f == f[:, :1]).all()
         if not constant:
             density += elements.misfit(f) / np.abs(f) / np.sum(np.abs(f) * weights)
@@ -184,7 +194,7 @@ def _missed_density(elements: Elements, z: complex) -> Array:
     return density
 
 
-def _cuts(elements: Elements, z: complex, tolerance: float) -> Array:
+def _cuts(elements: Elements, z: complex, tolerance: float, creep: float) -> Array:
     """Where to cut the elements that miss too much, or that hold too much phase.
 
     One that misses too much is cut at its middle breakpoint, if it holds any; or else near one end,
@@ -192,7 +202,7 @@ def _cuts(elements: Elements, z: complex, tolerance: float) -> Array:
     """
     low, high, widths = elements.edges[:-1], elements.edges[1:], elements.widths
     smallest = _SMALLEST * elements.rod.length
-    density = _missed_density(elements, z)
+    density = _missed_density(elements, z, creep)
     missed = elements.integrals(density)
     rough = missed > tolerance
     c, m = elements.rod.law(elements.material, z)

@@ -1,39 +1,38 @@
 """The solution x(t) = exp(t A) x(0) on ever finer elements.
 
-x(0) is the projection of the data in the energy norm. One short step P ~ exp(dt A) is squared again
-and again, and each time takes the powers that stand in the binary digits of t / dt. This needs no
-basis of modes. P is Pade's approximant of degree (1, 2), which damps whatever it cannot follow:
+x(0) is the projection of the data in the energy norm. The steps of `stepping.py` carry it on, and
+remove the waves that are too short for the elements. So each level gives the energy of the long
+waves, and says how much it has lost; `short_waves.py` estimates what is left of that.
 
-    exp(z) ~ 2 Re(residue / (pole - z))    for real z, and so for a real matrix.
-
-The error of a level is judged from the two levels before it, and from what it misses of the data.
+The error of a level is judged from the levels before it, and from that estimate.
 """
 
 from bisect import bisect_right
-from collections.abc import Callable
 from functools import cache, partial
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse.linalg import spsolve_triangular
 
 from ..._support.types import Array
 from ...model.pieces import Pieces, interval_of
-from ..refinement import Estimate, Rounds, displacement_of, remembered
+from ..refinement import Estimate, Rounds, remembered
 from ..rod import NotCovered, Rod
 from . import elements, stepping
 from .elements import Elements, Motion
 from .generator import Generator
-from .stepping import States, Stepper
+from .short_waves import Record, short_waves
+from .stepping import States
 
 #: Roughly how many basis functions each level spends on waves.
-SIZES = (45, 70, 110, 170, 260, 400, 620, 950, 1450, 2200, 3400, 5200)
+SIZES = (30, 45, 70, 110, 170, 260, 400, 620, 950, 1450, 2200, 3400, 5200)
 MAX_SIZE = 12_000  #: in all
 #: The most `stepping.work` for one level: about five seconds. It leaves out the times that need more.
 _MOST_WORK = 2.5e7
 #: The degree at the first level, which then rises by one a level.
-_FIRST_DEGREE = 8
+_FIRST_DEGREE = 7
 #: The tolerance of `elements.fit` at the first level, and its fall from each level to the next.
-_FIRST_TOLERANCE, _TIGHTENING = 1e-6, 0.15
+_FIRST_TOLERANCE, _TIGHTENING = 7e-6, 0.15
 #: The frequencies for which elements may be fitted: 1% apart, and enough for any units.
 _FREQUENCIES = np.exp(np.arange(-100, 100, 0.01))
 #: With a kink the error falls only like 1 / size, and is then twice the last change. Twice that is
@@ -43,9 +42,6 @@ _CHANGES_TO_COME = 4
 #: Radians a step, at the frequency of the elements. The steps then remove waves from two or three
 #: times that frequency, which is where the elements begin to carry them at the wrong speed.
 _STEP = 2.0
-#: Stiff parts of the data must die before a share of a step can be taken. So a time that is reached
-#: in fewer steps than this gets shorter ones, by powers of `_SHORTER`, down to rounding.
-_FEWEST_STEPS, _SHORTER, _MOST_SHORTENINGS = 4, 8.0, 16
 
 
 class Evolution:
@@ -94,25 +90,26 @@ class Evolution:
     def states(self, t: Array) -> States:
         """They are nan at any time that would take too much work."""
         dt, size = _STEP / self.frequency, self.generator.size
-        within_reach = stepping.work(size, t / dt) <= _MOST_WORK
-        shortenings = np.ceil(np.log(_FEWEST_STEPS * dt / t) / np.log(_SHORTER))
-        shortenings = shortenings.clip(0, _MOST_SHORTENINGS)
+        reached = stepping.work(size, t / dt) <= _MOST_WORK
         x, lost = np.full((size, len(t)), np.nan), np.full(len(t), np.nan)
-        for n in np.unique(shortenings[within_reach]):
-            group = within_reach & (shortenings == n)
-            stepper = Stepper(self.generator, dt / _SHORTER**n)
-            x[:, group], lost[group] = stepper.states(self.start, t[group])
-        return States(x, lost)
+        if reached.any():
+            x[:, reached], lost[reached] = stepping.evolve(
+                self.generator, self.start, dt, t[reached]
+            )
+        return States(x, lost + self.unheld)
 
-    def energy(self, t: Array) -> Array:
-        """[time, 2]: the energy, and that of the short waves which it lacks."""
-        x, lost = self.states(t)
-        return np.column_stack([(x**2).sum(axis=0) / 2, lost + self.unheld])
+    def table(self, t: Array, x: Array | None = None) -> Array:
+        """[time, column]: the energy of the long waves, that which is lost, and u at any points."""
+        states, lost = self.states(t)
+        columns = [(states**2).sum(axis=0) / 2, lost]
+        if x is not None:
+            columns.append(self._displacement(x, states))
+        return np.column_stack(columns)
 
-    def displacement(self, x: Array, t: Array) -> Array:
+    def _displacement(self, x: Array, states: Array) -> Array:
         """[time, point]"""
         basis = self.basis
-        u, v = self._coefficients(self.states(t).x)
+        u, v = self._coefficients(states)
         if basis.rod.floating:
             u = self._without_shift(u, v)
         element = interval_of(x, basis.edges)
@@ -163,27 +160,36 @@ class Galerkin:
         return evolution
 
     def energy_attempts(self) -> Rounds:
-        return self._attempts(
-            values_at=lambda level, t: self.level(level).energy(t),
-            unheld_at=lambda level: self.level(level).unheld,
-        )
-
-    def profile_attempts(self, x: Array) -> Rounds:
-        return self._attempts(
-            values_at=lambda level, t: self.level(level).displacement(x, t),
-            unheld_at=lambda level: float(displacement_of(self.level(level).unheld, self.rod)),
-        )
-
-    def _attempts(
-        self, values_at: Callable[[int, Array], Array], unheld_at: Callable[[int], float]
-    ) -> Rounds:
-        recall = remembered(values_at)
+        recall = remembered(lambda level, t: self.level(level).table(t))
 
         def attempt(level: int, t: Array) -> Estimate:
-            first, second, third = (recall(n, t) for n in range(level - 2, level + 1))
-            change_before = np.abs(second - first).max(axis=1)
-            last_change = np.abs(third - second).max(axis=1)
-            errors = np.maximum(_CHANGES_TO_COME * last_change, change_before) + unheld_at(level)
-            return Estimate(third, errors)
+            records = [Record(*recall(n, t).T) for n in range(level - 3, level + 1)]
+            short = [short_waves(*pair, self.rod.viscous) for pair in pairwise(records)]
+            energies = np.array([record.kept for record in records[1:]])
+            energies += [waves.likely for waves in short]
+            errors = _change_to_come(energies[..., None]) + short[-1].most - short[-1].likely
+            return Estimate(energies[-1, :, None], errors)
 
-        return [partial(attempt, level) for level in range(2, len(SIZES))]
+        return [partial(attempt, level) for level in range(3, len(SIZES))]
+
+    def profile_attempts(self, x: Array) -> Rounds:
+        recall = remembered(lambda level, t: self.level(level).table(t, x))
+
+        def attempt(level: int, t: Array) -> Estimate:
+            tables = np.array([recall(n, t) for n in range(level - 2, level + 1)])
+            coarse, fine = (Record(*table[:, :2].T) for table in tables[1:])
+            short = short_waves(coarse, fine, self.rod.viscous)
+            # Waves of energy E above the frequency w have u^2 < E / (pi w impedance).
+            impedance = self.rod.material.impedance.min()
+            height = np.sqrt(short.most / (np.pi * self.level(level).frequency * impedance))
+            profiles = tables[..., 2:]
+            return Estimate(profiles[-1], np.maximum(_change_to_come(profiles), height))
+
+        return [partial(attempt, level) for level in range(3, len(SIZES))]
+
+
+def _change_to_come(values: Array) -> Array:
+    """From the values [level, time, point] of three levels."""
+    change_before, last_change = np.abs(np.diff(values, axis=0)).max(axis=2)
+    change: Array = np.maximum(_CHANGES_TO_COME * last_change, change_before)
+    return change

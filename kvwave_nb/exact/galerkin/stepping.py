@@ -1,6 +1,6 @@
 """Long steps for x' = A x, which remove the waves that the elements cannot carry.
 
-A step of length dt is Radau's collocation with six stages. With Z = dt A it is Pade's approximant
+A step of length dt is Radau's collocation at six points. With Z = dt A it is Pade's approximant
 R(Z) of exp(Z), of degree (5, 6), whose poles are p_j. The collocation polynomial gives the state
 after any share s of the step, from the same solves:
 
@@ -13,7 +13,9 @@ Besides what friction and viscosity take, a step takes exactly |W x|^2 from |x|^
 So a wave that turns by 2 radians a step loses 3e-8 of its energy in each, and one that turns by 8
 loses a quarter. The energy that is `lost` in this way is counted along.
 
-The steps are marched one by one, or else R is formed and squared, if that is less work.
+The first steps are very short, and grow by stages. So whatever viscosity destroys at once is gone
+before a step could remove it, and only waves that last are counted as lost. The steps of a stage
+are marched one by one, or else R is formed and squared, if that is less work.
 """
 
 import math
@@ -24,15 +26,22 @@ import numpy as np
 from ..._support.types import Array
 from .generator import Generator
 
-_STAGES = 6
-_ORDERS = np.arange(1, _STAGES + 1)
+_DEGREE = 6
+_ORDERS = np.arange(1, _DEGREE + 1)
 _FACTORIALS = np.cumprod(_ORDERS)
 _DENOMINATOR = [
-    (-1) ** n * math.comb(_STAGES, n) / math.perm(2 * _STAGES - 1, n) for n in range(_STAGES + 1)
+    (-1) ** n * math.comb(_DEGREE, n) / math.perm(2 * _DEGREE - 1, n) for n in range(_DEGREE + 1)
 ]
 _ALL_POLES = np.roots(_DENOMINATOR[::-1])
 #: A is real, so each of these stands for its conjugate too.
 _POLES = _ALL_POLES[_ALL_POLES.imag > 0]
+
+#: Each stage ends after so many of its steps from t = 0, which is one step of the next. Of a motion
+#: that decays without turning, under 1e-7 is then counted as lost.
+_GROWTH = 8
+#: Stages before the full step: at least enough for the thinnest skins that elements hold, and at
+#: most enough to reach rounding.
+_FEWEST_STAGES, _MOST_STAGES = 5, 18
 
 # Work is counted in entries of x that are marched one step; 1e7 take about two seconds.
 _CALLS = 400  # what a step costs however short x is
@@ -59,7 +68,7 @@ def _exponential(s: Array) -> _Fraction:
 
 _R = _exponential(np.ones(1))
 _W = _Fraction(
-    0.0, np.array([[-(p**_STAGES) / np.prod(p - _ALL_POLES[_ALL_POLES != p])] for p in _POLES])
+    0.0, np.array([[-(p**_DEGREE) / np.prod(p - _ALL_POLES[_ALL_POLES != p])] for p in _POLES])
 )
 
 
@@ -85,7 +94,27 @@ def work(size: int, steps: Array) -> Array:
     return least
 
 
-class Stepper:
+def evolve(generator: Generator, start: Array, dt: float, t: Array) -> States:
+    """From x(0) = start, by steps that grow to dt. No time is reached by the first step alone."""
+    needed = math.ceil(math.log(dt / t.min(), _GROWTH)) + 1
+    stages = min(max(needed, _FEWEST_STAGES), _MOST_STAGES)
+    x, lost = np.empty((len(start), len(t))), np.empty(len(t))
+    began, lost_before = 0.0, 0.0
+    for stage in range(stages, -1, -1):
+        step = dt / _GROWTH**stage
+        end = _GROWTH * step if stage else t.max()
+        inside = (t > began) & (t <= end)
+        found = _Stepper(generator, step).states(start, np.append(t[inside], end) - began)
+        x[:, inside] = found.x[:, :-1]
+        lost[inside] = lost_before + found.lost[:-1]
+        if end >= t.max():
+            break
+        began, start = end, found.x[:, -1]
+        lost_before += found.lost[-1]
+    return States(x, lost)
+
+
+class _Stepper:
     """Steps of one length."""
 
     def __init__(self, generator: Generator, dt: float) -> None:
@@ -108,17 +137,21 @@ class Stepper:
             results.append(np.concatenate([y1, y2]))
         return results
 
-    def _advanced(self, x: Array, s: Array) -> Array:
-        """Each column by its own share of a step."""
+    def _advanced(self, x: Array, s: Array) -> States:
+        """Each column by its own share of a step, which is taken to lose that share of |W x|^2."""
         blocks = [slice(i, i + _COLUMNS) for i in range(0, len(s), _COLUMNS)]
-        return np.hstack([self._apply(x[:, i], _exponential(s[i]))[0] for i in blocks])
+        advanced, taken = np.concatenate(
+            [self._apply(x[:, i], _exponential(s[i]), _W) for i in blocks], axis=2
+        )
+        return States(advanced, s * (taken**2).sum(axis=0) / 2)
 
     def states(self, start: Array, t: Array) -> States:
         """From x(0) = start."""
         counts, s = np.divmod(t / self.dt, 1)
         marched = _marching(self.size, counts.max()) <= _squaring(self.size, counts.max())
         x, steps, losses = (self._march if marched else self._square)(start[:, None], counts)
-        return States(self._advanced(x, s), np.interp(t / self.dt, steps, losses))
+        x, taken = self._advanced(x, s)
+        return States(x, np.interp(counts, steps, losses) + taken)
 
     def _march(self, now: Array, counts: Array) -> tuple[Array, Array, Array]:
         """x after each count of steps; then some counts, and the energy lost up to each."""
@@ -134,7 +167,7 @@ class Stepper:
 
     def _square(self, start: Array, counts: Array) -> tuple[Array, Array, Array]:
         """The same. Each count takes the powers of R that stand in its binary digits."""
-        power = self._advanced(np.eye(self.size), np.ones(self.size))
+        power = self._advanced(np.eye(self.size), np.ones(self.size)).x
         x, samples, strides = start.repeat(len(counts), axis=1), [start], []
         for digit in range(math.frexp(counts.max())[1]):
             power = power @ power if digit else power

@@ -1,0 +1,52 @@
+"""What is left, at some time, of the short waves that a level has lost.
+
+A finer level loses less: only the share q of what the coarser one lost. The rest is a band of waves
+that it now carries, and the energy that it gains shows which share s of that band has survived:
+
+    q = lost / lost before,    s = (kept - kept before) / (lost before - lost).
+
+If all shorter waves fare like that band, then s * lost is left of them. But beside a viscous zone
+the damping may fall like 1 / sqrt(frequency), so that each further band keeps s^r where the last
+kept s. If each holds q times the last, then at most this much is left:
+
+    lost * the sum over k >= 1 of (1 - q) q^(k - 1) s^(r^k).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.types import Array
+
+#: The ratio of the frequencies of two levels.
+LEVEL_RATIO = 1.55
+_BANDS = np.arange(1, 41)[:, None]  # Any beyond these are taken to survive whole.
+
+
+class Record(NamedTuple):
+    """The energies of one level, at some times."""
+
+    kept: Array
+    lost: Array
+
+
+class ShortWaves(NamedTuple):
+    """Their energy at those times."""
+
+    likely: Array
+    most: Array
+
+
+def short_waves(coarse: Record, fine: Record, viscous: bool) -> ShortWaves:
+    """Those of the finer level. If it has lost no less, then any share of them may be left."""
+    band = coarse.lost - fine.lost
+    seen = band > 0
+    gain = np.divide(fine.kept - coarse.kept, band, out=np.zeros(len(band)), where=seen)
+    likely = gain.clip(0, 1) * fine.lost
+    s = np.where(seen, np.abs(gain).clip(0, 1), 1)
+    if not viscous:
+        return ShortWaves(likely, s * fine.lost)
+    q = np.divide(fine.lost, coarse.lost, out=np.ones(len(band)), where=seen)
+    r = LEVEL_RATIO**-0.5
+    share = ((1 - q) * q ** (_BANDS - 1) * s ** (r**_BANDS)).sum(axis=0) + q ** len(_BANDS)
+    return ShortWaves(likely, share * fine.lost)
