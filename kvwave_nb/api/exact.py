@@ -19,6 +19,8 @@ from ..model.problem import Problem
 MAX_EIGENVALUES = 200_000
 _LAST_EIGENVALUE = 1e9  # Beyond this one, rounding in the phase of a mode passes 1e-6.
 _HINT_MODES = 5  # are searched above an empty window, to tell the user where the spectrum begins
+#: Shares of a time that is refused, at which the reach is tried: closely near it, and far down.
+_EARLIER = np.append(0.8 ** np.arange(1, 21), 0.5 ** np.arange(7, 27))
 _REMEMBERED = 4  # solutions. Each may hold 100 MB, and a notebook compares no more at a time.
 
 
@@ -118,7 +120,7 @@ def _remembered(problem: Problem) -> ExactSolution | MembraneSolution:
     return MembraneSolution(problem) if problem.height else ExactSolution.of(problem)
 
 
-def require(t: Array, errors: Array, rtol: float) -> None:
+def require(t: Array, errors: Array, rtol: float, remedy: str = "Ask for earlier times") -> None:
     """Refuse if an error is above the tolerance."""
     failed = np.flatnonzero(errors > rtol)
     if len(failed):
@@ -127,19 +129,36 @@ def require(t: Array, errors: Array, rtol: float) -> None:
             f"the exact solution cannot be given to rtol = {rtol:g} at t = {t[first]:g} "
             f"(estimated error {errors[first]:.1g}): it then lies in waves "
             "too short to resolve, which rough data or a jump in the material make, or at the "
-            "level of rounding. Ask for earlier times or a larger rtol, or smooth the data"
+            f"level of rounding. {remedy} or a larger rtol, or smooth the data"
         )
+
+
+def _reach(
+    solution: ExactSolution | MembraneSolution, t: Array, errors: Array, rtol: float
+) -> float:
+    """The latest time before the first failure that is known to meet the tolerance; or 0.
+
+    Besides the times asked, a quick answer is tried at round ones.
+    """
+    failure = t[errors > rtol].min()
+    tried = np.array([float(f"{time:.2g}") for time in failure * _EARLIER])
+    reached = tried[solution.energy(tried, rtol, quick=True).errors <= rtol]
+    return float(np.append(t[t < failure], reached).max(initial=0))
 
 
 def exact_energy(problem: Problem, t: Numbers, *, rtol: float = 1e-2) -> Array:
     """The energy of the continuous problem at times t, in an array of the same shape.
 
-    The estimated relative error is below `rtol`, or else `NotCovered` says why. It is usually far
-    below: the answer is refined toward rtol / 100 while that is cheap.
+    The estimated relative error is below `rtol`, or else `NotCovered` says why, and which time can
+    be reached. It is usually far below: the answer is refined toward rtol / 100 while that is cheap.
     """
     t, rtol = inputs.real_array("t", t), inputs.fraction("rtol", rtol)
-    values, errors = solution_of(problem).energy(t.ravel(), rtol)
-    require(t.ravel(), errors, rtol)
+    solution = solution_of(problem)
+    values, errors = solution.energy(t.ravel(), rtol)
+    if (errors > rtol).any():
+        reach = _reach(solution, t.ravel(), errors, rtol)
+        found = f"It reaches t = {reach:g} at least" if reach else "No earlier time was reached"
+        require(t.ravel(), errors, rtol, f"{found}. Ask for earlier times")
     return values.reshape(t.shape)[()]
 
 

@@ -1,7 +1,8 @@
 """The exact energy of a membrane: the sum of those of its transverse modes, each solved as a rod.
 
-The modes are taken from the largest down. No mode gains energy, so all that the others hold at the
-start counts as error, and the sum stops once that is small.
+The modes are taken from the largest down. No mode gains energy, so the others hold between nothing
+and what they held at the start. Half of that is added, and counts as error too. The sum stops once
+it is small.
 """
 
 import numpy as np
@@ -15,8 +16,9 @@ from .rods import rod_of
 from .transverse import transverse_data
 
 _QUICK_MODES = 8  # the most that a quick answer solves
-#: The share of the tolerance that is left to the modes not taken, and to each of the small ones.
-_SMALL_SHARE = 0.05
+#: The shares of the tolerance that are left to the modes not taken, and to each of the small ones.
+#: The large ones have half. Each mode costs more than the last, so the first share is generous.
+_REST_SHARE, _SMALL_SHARE = 0.2, 0.05
 _LOOSEST = 0.3  # of any mode's tolerance: a larger estimate of an error says nothing
 _ROUNDING = 1e-11  # of the energy, by which the modes' energies may fail to add up to it
 
@@ -41,17 +43,19 @@ class MembraneSolution:
 
         total, doubt, rest = np.zeros(len(t)), np.zeros(len(t)), self.initial_energy
         for mode in self.modes[: _QUICK_MODES if quick else None]:
-            allowed = _SMALL_SHARE * rtol * total.min()
-            already_failed = (doubt > rtol * (total + rest)).all()
-            if rest < allowed or already_failed:
+            hopeless = doubt > rtol * (total + rest)
+            unsettled = (t > 0) & ~hopeless & (rest / 2 > _REST_SHARE * rtol * total)
+            if not unsettled.any():
                 break
+            allowed = _SMALL_SHARE * rtol * total[unsettled].min()
             tolerance = min(max(rtol / 2, allowed / mode.initial_energy), _LOOSEST)
             found = mode.energy(t, tolerance, quick=quick)
             total += found.values
             doubt += np.fmin(found.errors * found.values, mode.initial_energy)
             rest -= mode.initial_energy
         if rest > _ROUNDING * self.initial_energy:
-            doubt += rest
+            total += rest / 2
+            doubt += rest / 2
 
         later = t > 0
         values[later] = total[later]

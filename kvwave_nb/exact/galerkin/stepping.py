@@ -84,7 +84,9 @@ def _marching(size: int, steps: Array) -> Array:
 
 
 def _squaring(size: int, steps: Array) -> Array:
-    work: Array = size**2 + np.log2(1 + steps) * (size**3 / _DENSE + _SAMPLES * (size + _CALLS))
+    """To form R is like a step for each column."""
+    powers = np.log2(1 + steps / (2 * _SAMPLES))
+    work: Array = size**2 + powers * (size**3 / _DENSE + _SAMPLES * (size + _CALLS))
     return work
 
 
@@ -139,48 +141,63 @@ class _Stepper:
 
     def _advanced(self, x: Array, s: Array) -> States:
         """Each column by its own share of a step, which is taken to lose that share of |W x|^2."""
-        blocks = [slice(i, i + _COLUMNS) for i in range(0, len(s), _COLUMNS)]
-        advanced, taken = np.concatenate(
-            [self._apply(x[:, i], _exponential(s[i]), _W) for i in blocks], axis=2
-        )
+        blocks = [self._apply(x[:, i], _exponential(s[i]), _W) for i in _blocks(len(s))]
+        advanced, taken = np.concatenate(blocks, axis=2)
         return States(advanced, s * (taken**2).sum(axis=0) / 2)
 
     def states(self, start: Array, t: Array) -> States:
         """From x(0) = start."""
         counts, s = np.divmod(t / self.dt, 1)
         marched = _marching(self.size, counts.max()) <= _squaring(self.size, counts.max())
-        x, steps, losses = (self._march if marched else self._square)(start[:, None], counts)
+        x, lost = (self._march if marched else self._square)(start[:, None], counts)
         x, taken = self._advanced(x, s)
-        return States(x, np.interp(counts, steps, losses) + taken)
+        return States(x, lost + taken)
 
-    def _march(self, now: Array, counts: Array) -> tuple[Array, Array, Array]:
-        """x after each count of steps; then some counts, and the energy lost up to each."""
-        wanted, place = np.unique(counts, return_inverse=True)
+    def _march(self, now: Array, counts: Array) -> tuple[Array, Array]:
+        """x after each count of steps, and the energy lost by then."""
+        wanted, place = np.unique(counts.astype(int), return_inverse=True)
         kept, losses = [], [0.0]
-        for step in range(int(wanted[-1]) + 1):
-            if step == wanted[len(kept)]:
-                kept.append(now)
-            now, taken = self._apply(now, _R, _W)
-            now[np.abs(now) < _NEGLIGIBLE] = 0
-            losses.append(np.vdot(taken, taken) / 2)
-        return np.hstack(kept)[:, place], np.arange(len(losses)), np.cumsum(losses)
+        for count in wanted:
+            while len(losses) <= count:
+                now, taken = self._apply(now, _R, _W)
+                now[np.abs(now) < _NEGLIGIBLE] = 0
+                losses.append(np.vdot(taken, taken) / 2)
+            kept.append(now)
+        return np.hstack(kept)[:, place], np.cumsum(losses)[wanted[place]]
 
-    def _square(self, start: Array, counts: Array) -> tuple[Array, Array, Array]:
-        """The same. Each count takes the powers of R that stand in its binary digits."""
-        power = self._advanced(np.eye(self.size), np.ones(self.size)).x
-        x, samples, strides = start.repeat(len(counts), axis=1), [start], []
-        for digit in range(math.frexp(counts.max())[1]):
-            power = power @ power if digit else power
+    def _square(self, start: Array, counts: Array) -> tuple[Array, Array]:
+        """The same. Each count takes the powers of R that stand in its binary digits.
+
+        The last power is applied as often as remains, which is cheaper than to square it again.
+        """
+        identity = np.eye(self.size)
+        power = np.hstack([self._apply(identity[:, i], _R)[0] for i in _blocks(self.size)])
+        x, remaining = start.repeat(len(counts), axis=1), counts
+        samples, steps, stride = [start], [0.0], 1.0
+        while True:
             power[np.abs(power) < _NEGLIGIBLE] = 0
-            counts, odd = np.divmod(counts, 2)
-            x[:, odd == 1] = power @ x[:, odd == 1]
             for _ in range(_SAMPLES):
                 samples.append(power @ samples[-1])
-                strides.append(2.0**digit)
-        (taken,) = self._apply(np.hstack(samples), _W)
-        each, stride = (taken**2).sum(axis=0) / 2, np.array(strides)
-        between = each[:-1] * (stride + 1) / 2 + each[1:] * (stride - 1) / 2
-        return x, np.cumsum([0, *stride]), np.cumsum([0, *between])
+                steps.append(steps[-1] + stride)
+            if remaining.sum() <= 2 * _SAMPLES and steps[-1] >= counts.max():
+                break
+            remaining, odd = np.divmod(remaining, 2)
+            x[:, odd == 1] = power @ x[:, odd == 1]
+            power, stride = power @ power, 2 * stride
+        for done in range(int(remaining.max())):
+            x[:, remaining > done] = power @ x[:, remaining > done]
+        return x, np.interp(counts, steps, self._losses(np.hstack(samples), np.array(steps)))
+
+    def _losses(self, samples: Array, steps: Array) -> Array:
+        """Up to each of some steps, if the loss in a step varies linearly between those."""
+        (taken,) = self._apply(samples, _W)
+        each, strides = (taken**2).sum(axis=0) / 2, np.diff(steps)
+        between = each[:-1] * (strides + 1) / 2 + each[1:] * (strides - 1) / 2
+        return np.cumsum([0, *between])
+
+
+def _blocks(count: int) -> list[slice]:
+    return [slice(first, first + _COLUMNS) for first in range(0, count, _COLUMNS)]
 
 
 def _paired(r: Array, v: Array) -> Array:
