@@ -6,7 +6,7 @@ PEERS := .venv-peers/.installed
 # The collection is the list that the wheel ships; your own copies in notebooks/ are left alone.
 NOTEBOOKS ?= $(shell sed -n 's|^"\(notebooks/.*ipynb\)" = .*|\1|p' pyproject.toml)
 
-.PHONY: figures check lab test test-browser lint notebooks site bench limits waits pins
+.PHONY: figures check lab test test-browser lint notebooks site bench limits coverage waits pins
 
 figures: $(READY)  ## regenerate figures/; FLAGS=--force also rewrites what has not changed
 	$(BIN)/kvwave figures $(FLAGS)
@@ -42,6 +42,9 @@ bench: $(READY) $(PEERS)  ## speed beside the peers; needs a C compiler
 
 limits: $(READY)  ## rounding, and the reach and speed of the exact tools
 	$(BIN)/python benchmarks/limits.py
+
+coverage: $(READY)  ## how often the error estimates cover the truth, on 200 seeded problems
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/coverage.py
 
 BESIDE ?= HEAD~1
 waits: $(READY)  ## what users wait for, at HEAD and at the commit BESIDE

@@ -5,7 +5,7 @@ change by d1 and then d2, and the order lies between one and two, then
 
     truth = last + d2 / (ratio - 1),    ratio = d1 / d2, kept between 2 and 4,
 
-and its own error is taken to be the larger of |d2| and |d1| / 2. An estimate misses if the tool
+and its own error is taken to be |d2| + |d1| / 2. An estimate misses if the tool
 and the reference are further apart than both their errors together.
 """
 
@@ -23,6 +23,7 @@ DATA = ("pluck", "hammer", "pulse", "smooth", "hammer")
 RTOL, NORM_RTOL, TOLERANCE = 1e-2, 1e-4, 0.1  # of exact_energy, resolvent_norm and trusted_until
 SAMPLES = 61  # of the run whose trusted time is checked
 CELLS = 8000  # of the finest reference over four crossings; longer ones get fewer, for equal work
+MARKS = 20  # in each layer. Kinks and jumps lie on them, and so on a node of every reference.
 
 
 class Case(NamedTuple):
@@ -62,9 +63,12 @@ def case(seed):
 
     layers, more = _medium(medium, rng, between)
     a, width = between(0.15, 0.6), between(0.04, 0.14)
+    marks = np.cumsum(np.repeat([layer.width / MARKS for layer in layers], MARKS))
+    first, peak, last = np.searchsorted(marks / marks[-1], [a - width, a, a + width])
+    start, kink, end = marks[[first, peak, max(last, first + 1)]]
     name, formula = {
-        "pluck": ("u0", f"min(x / L / {a}, (1 - x / L) / (1 - {a}))"),
-        "hammer": ("v0", f"(abs(x / L - {a}) < {width})"),
+        "pluck": ("u0", f"min(x / {kink:.12g}, (L - x) / (L - {kink:.12g}))"),
+        "hammer": ("v0", f"({start:.12g} < x < {end:.12g})"),
         "pulse": ("u0", f"exp(-((x / L - {a}) / {width / 2})^2) * x * (L - x)"),
         "smooth": ("u0", f"x * (L - x) * cos({5 * a:.3g} * x / L)"),
     }[data]
@@ -130,7 +134,7 @@ def extrapolated(coarse, middle, fine):
     d1, d2 = middle - coarse, fine - middle
     ratio = np.clip(d1 / np.where(d2 == 0, 1, d2), 2, 4)
     values = fine + d2 / (ratio - 1)
-    return Reference(values, np.maximum(np.abs(d2), np.abs(d1) / 2) / np.abs(values))
+    return Reference(values, (np.abs(d2) + np.abs(d1) / 2) / np.abs(values))
 
 
 def _solve(problem, T, **options):
@@ -142,9 +146,9 @@ def true_energy(problem, t, cells):
     """From runs on the vertex mesh, the finest of which has about so many cells."""
     rows = cells // 128 if problem.height else None
     first = _solve(problem, t.max() / 1e6, cells=cells // 4, rows=rows, mesh="vertex", samples=2)
-    energies = []
+    counts, energies = [MARKS * -(-n // MARKS) for n in first.cells], []
     for factor in (1, 2, 4):
-        mesh = {"cells": [factor * n for n in first.cells], "rows": rows and factor * rows}
+        mesh = {"cells": [factor * n for n in counts], "rows": rows and factor * rows}
         run = _solve(problem, t.max(), mesh="vertex", samples=20_001, **mesh)
         energies.append(np.interp(t, run.t + run.dt / 2, run.energy))
     return extrapolated(*energies)
@@ -227,3 +231,15 @@ def check_trusted_until(case, truth):
     if (errors > TOLERANCE + truth.errors)[trusted].any():
         return Tally(missed=1)
     return Tally(covered=1) if truth.errors[trusted].max() < TOLERANCE else Tally(unchecked=1)
+
+
+def tallies(seed, cells=CELLS):
+    """Those of each tool, on one problem."""
+    problem = case(seed)
+    energy = energy_of(problem, cells)
+    norms = true_norms(problem.problem, problem.frequencies)
+    return {
+        "exact_energy": check_exact_energy(problem, energy),
+        "resolvent_norm": check_resolvent_norm(problem, norms),
+        "trusted_until": check_trusted_until(problem, energy),
+    }

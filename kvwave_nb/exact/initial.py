@@ -14,7 +14,7 @@ import numpy as np
 from ..model.pieces import Pieces, quadrature
 from ..model.problem import Problem
 from .material import Side
-from .rod import NotCovered, Rod, check_rod, resolved
+from .rod import NotCovered, Rod, check_rod, check_size, resolved
 
 #: Of its size, by which u0 may miss zero at a fixed end, as the tail of a Gaussian does.
 _MISFIT = 1e-7
@@ -30,6 +30,7 @@ class Drift(NamedTuple):
 def initial_data(problem: Problem) -> tuple[Pieces, Pieces]:
     """u0 and v0, if their energy is finite."""
     check_rod(problem)
+    check_size(problem, data=[problem.u0, problem.v0])
     u0, v0 = resolved(problem, "u0"), resolved(problem, "v0")
     fixed = [side for side in Side if problem.ends[side] == "fixed"]
     jump = first_jump(u0, fixed, u0.scale)

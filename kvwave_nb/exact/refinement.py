@@ -4,7 +4,8 @@ A method offers an attempt for each of several rounds, each dearer and finer tha
 sit out the first few. An attempt gives values at some times, with an estimate of their errors.
 
     In each round the methods take turns, in the order given. Each works on the times whose best
-    error so far is above the aim. It leaves a time alone once it is far off there and gains little.
+    error so far is above the aim. It leaves a time alone once its trend there shows that
+    its last attempt would still miss the tolerance.
 
 Each time keeps the value whose estimated error is least.
 """
@@ -22,10 +23,12 @@ from .rod import NotCovered, Rod
 
 #: The first turns, of whichever method, are cheap. So they aim below the tolerance, by these.
 _MARGINS = (100, 100, 3, 3)
-#: A method leaves a time where its error is over `_FAR_OFF` tolerances, unless its last two
-#: attempts have cut that by `_GAINING`. The attempts that remain would not close the gap, and cost
-#: the most.
-_FAR_OFF, _GAINING = 20, 5
+#: A trend is trusted after so many attempts; or after two, if only the `_DEAREST` last ones remain.
+_TREND, _DEAREST = 3, 2
+#: Each attempt is about this much finer than the last, and is expected to gain at least as much.
+_LEAST_GAIN = 1.5
+#: A larger gain comes only from a value that is still wrong by orders, and does not last.
+_MOST_GAIN = 100
 #: Short waves of energy E are taken to have u^2 = this * E * compliance. Their u is then about a
 #: tenth of the most that any motion of that energy can have.
 _SHORT_WAVES = 0.01
@@ -56,10 +59,17 @@ class _Contestant:
     history: list[Array] = field(default_factory=list)  #: the relative errors of each attempt
 
     def note(self, errors: Array, rtol: float) -> None:
-        """Record an attempt's errors, and leave the times at which they are hopeless."""
+        """Record an attempt's errors, and leave the times at which they are hopeless.
+
+        The attempts that remain are granted the better of the last two gains, each.
+        """
         self.history.append(errors)
-        if len(self.history) >= 3:
-            self.open &= (errors < _FAR_OFF * rtol) | (errors < self.history[-3] / _GAINING)
+        made = len(self.history)
+        remaining = sum(attempt is not None for attempt in self.attempts) - made
+        if made >= _TREND or (made >= 2 and remaining <= _DEAREST):
+            recent = np.array(self.history[-_TREND:])
+            gain = np.fmax.reduce(recent[:-1] / recent[1:], initial=_LEAST_GAIN)
+            self.open &= errors < rtol * np.minimum(gain, _MOST_GAIN) ** remaining
 
 
 def refine(
@@ -115,6 +125,11 @@ def _in_turn(methods: Sequence[_Contestant]) -> Iterator[tuple[_Contestant, Atte
 def relative(errors: Array, sizes: Array) -> Array:
     """Absolute errors as shares of some sizes, which may be zero."""
     return np.nan_to_num(errors / (sizes + _TINY), nan=np.inf, posinf=np.inf)
+
+
+def absolute(errors: Array, sizes: Array) -> Array:
+    """The inverse of `relative`."""
+    return errors * (sizes + _TINY)
 
 
 def remembered(values_at: Callable[[int, Array], Array]) -> Callable[[int, Array], Array]:

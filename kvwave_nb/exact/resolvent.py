@@ -58,9 +58,10 @@ def norm_at(rod: Rod, frequency: float) -> float:
     at_least = float(1 / np.hypot(frequency, rod.creep_rate))
     before = np.nan
     for level in _LEVELS:
-        basis = _elements_for(rod, frequency, level, _creep_of(rod, frequency, before))
+        creep = _creep_of(rod, frequency, before)
         try:
-            norm = max(_largest_singular_value(Generator(basis), 1j * frequency), at_least)
+            generator = Generator(_elements_for(rod, frequency, level, creep))
+            norm = max(_largest_singular_value(generator, 1j * frequency), at_least)
         except (ArpackError, RuntimeError, np.linalg.LinAlgError):
             continue
         if abs(norm - before) <= _AGREEMENT * norm and norm * frequency < _WORST_CONDITION:
@@ -93,7 +94,10 @@ def _elements_for(rod: Rod, frequency: float, level: _Level, creep: float) -> el
     tolerance = level.tolerance / (1 + frequency * rod.travel)
     basis = elements.fit(rod, z, level.degree, tolerance, MAX_SIZE, creep=creep)
     if basis is None:
-        remedy = f"it needs more than {MAX_SIZE:,} basis functions; ask for a lower one"
+        remedy = (
+            f"it needs more than {MAX_SIZE:,} basis functions, for {len(rod.cuts) - 1:,} smooth "
+            "pieces of material; ask for a lower one, or give fewer layers or points"
+        )
         raise inputs.bad("frequency", frequency, remedy)
     return basis
 

@@ -8,6 +8,7 @@ symbols of `material.py`, a mode obeys
 A fixed end has phi = 0. At any other the outward stress is -g z phi, with g = 0 if it is free.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -15,13 +16,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import display
-from .._support.types import Array
+from .._support.types import Array, Field
 from ..model.frozen import frozen
 from ..model.pieces import Pieces, quadrature
 from ..model.problem import COEFFICIENTS, Driven, End, Problem, check_problem, resistance
 from ..model.sampling import along, coefficient_at
+from ..model.table import Table
 from .material import Material, Side, Slab
 
+#: The most layers, and points of tables along the rod. Elements for more would pass 4 GB.
+MAX_LAYERS, MAX_POINTS = 50_000, 150_000
 #: Rayleigh's bound on a squared frequency needs a fixed end. With none, this share of it is used.
 _IF_FLOATING = 0.01
 #: The least k / rho may lie between the Gauss points, so only this share of theirs is counted on.
@@ -51,6 +55,24 @@ def check_rod(problem: Problem) -> None:
         raise NotCovered(
             f"height = {problem.height:g} makes this a membrane, for which only eigenvalues, "
             "resolvent_norm, exact_energy and decay_law are exact"
+        )
+
+
+def check_size(problem: Problem, data: Sequence[Field] = ()) -> None:
+    """Refuse too many layers; or too many points in the coefficients' tables and those of `data`."""
+    if len(problem.layers) > MAX_LAYERS:
+        raise NotCovered(
+            f"there are {len(problem.layers):,} layers, and the limit of the exact tools is "
+            f"{MAX_LAYERS:,}; merge some, or use solve"
+        )
+    fields = [getattr(layer, name) for layer in problem.layers for name in COEFFICIENTS]
+    tables = {field for field in (*fields, *data) if isinstance(field, Table)}
+    x = np.unique(np.concatenate([[], *(table.axes[0] for table in tables)]))
+    points = np.count_nonzero((x >= 0) & (x <= problem.length))
+    if points > MAX_POINTS:
+        raise NotCovered(
+            f"the tables have {points:,} points along x, and the limit of the exact tools is "
+            f"{MAX_POINTS:,}; thin them, or use solve"
         )
 
 
@@ -97,6 +119,7 @@ class Rod:
     def of(cls, problem: Problem) -> "Rod":
         """The rod of a problem, or `NotCovered`."""
         check_unforced(problem)
+        check_size(problem)
         problem = frozen(problem, data=False)
         pieces = tuple(resolved(problem, name) for name in COEFFICIENTS)
         return cls(problem, pieces, problem.interfaces, *problem.ends)

@@ -19,13 +19,17 @@ from ..model.sampling import initial_energy
 from .galerkin.evolution import Galerkin
 from .initial import drift, initial_data
 from .refinement import Estimate, Wanted, refine
-from .rod import Rod
-from .transfer.layers import hidden_layers
+from .rod import NotCovered, Rod
+from .transfer.layers import hidden_layers, recut
 from .transfer.sums import Sums
 from .transfer.tiles import Tiles
 
 #: Points along the rod that are added to any profile, to find the largest |u|.
 _SCALE_POINTS = 41
+#: The most layers. Each needs an element, and more would pass Galerkin's size at its first levels.
+MAX_LAYERS = 1000
+#: The most unlike layers for the sums and the tiles, whose first attempts then take some seconds.
+_MOST_SUMMED = 50
 
 
 class ExactSolution:
@@ -54,6 +58,8 @@ class ExactSolution:
         """What a matched dashpot absorbs in finite time, no sum of modes can describe."""
         if not self.rod.is_stack or hidden_layers(self.rod):
             return None
+        if len(recut(self.rod, np.empty(0)).slabs) > _MOST_SUMMED:
+            return None
         return Sums(self.rod, self._u0, self._v0)
 
     @cached_property
@@ -64,6 +70,12 @@ class ExactSolution:
         return Tiles(self.sums)
 
     def _methods(self, quick: bool) -> list[Sums | Galerkin | Tiles]:
+        layers = len(self.rod.problem.layers)
+        if layers > MAX_LAYERS:
+            raise NotCovered(
+                f"there are {layers:,} layers, and the limit of the exact solution is "
+                f"{MAX_LAYERS:,}; merge some, or use solve"
+            )
         if self.sums is None or not self.sums.can_hold_data(self.initial_energy, quick):
             return [self.galerkin]
         if self.tiles is None:
@@ -88,7 +100,7 @@ class ExactSolution:
         t = t[later]
         of_drift = np.full((len(t), 1), self.rod.mass * self.drift.speed**2 / 2)
         known = Estimate(of_drift, self._error_of_drift(t))
-        methods = [method.energy_attempts() for method in self._methods(quick)]
+        methods = [method.energy_attempts(quick) for method in self._methods(quick)]
         found = refine(methods, t, known, rtol, quick=quick, wanted=wanted)
         values[later] = np.minimum(found.values[:, 0], self.initial_energy)
         errors[later] = found.errors

@@ -5,10 +5,12 @@ and what they held at the start. Half of that is added, and counts as error too.
 it is small.
 """
 
+from functools import partial
+
 import numpy as np
 
 from .._support.types import Array
-from ..exact.refinement import Estimate, Wanted, relative
+from ..exact.refinement import Estimate, Wanted, absolute, relative
 from ..exact.rod import Rod
 from ..exact.solution import ExactSolution
 from ..model.problem import Problem
@@ -19,7 +21,6 @@ _QUICK_MODES = 8  # the most that a quick answer solves
 #: The shares of the tolerance that are left to the modes not taken, and to each of the small ones.
 #: The large ones have half. Each mode costs more than the last, so the first share is generous.
 _REST_SHARE, _SMALL_SHARE = 0.2, 0.05
-_LOOSEST = 0.3  # of any mode's tolerance: a larger estimate of an error says nothing
 _ROUNDING = 1e-11  # of the energy, by which the modes' energies may fail to add up to it
 
 
@@ -41,17 +42,19 @@ class MembraneSolution:
         if self.section.lossless or self.initial_energy == 0 or not t.any():
             return Estimate(values, errors)
 
+        modes = self.modes[: _QUICK_MODES if quick else None]
+        beyond = self.initial_energy - sum(mode.initial_energy for mode in modes)
         total, doubt, rest = np.zeros(len(t)), np.zeros(len(t)), self.initial_energy
-        for mode in self.modes[: _QUICK_MODES if quick else None]:
-            hopeless = doubt > rtol * (total + rest)
+        for mode in modes:
+            hopeless = doubt + beyond / 2 > rtol * (total + rest)
             unsettled = (t > 0) & ~hopeless & (rest / 2 > _REST_SHARE * rtol * total)
             if not unsettled.any():
                 break
-            allowed = _SMALL_SHARE * rtol * total[unsettled].min()
-            tolerance = min(max(rtol / 2, allowed / mode.initial_energy), _LOOSEST)
-            found = mode.energy(t, tolerance, quick=quick)
+            allowed = _SMALL_SHARE * rtol * total
+            matters = partial(_matters, allowed[t > 0], hopeless[t > 0])
+            found = mode.energy(t, rtol / 2, quick=quick, wanted=matters)
             total += found.values
-            doubt += np.fmin(found.errors * found.values, mode.initial_energy)
+            doubt += np.minimum(absolute(found.errors, found.values), mode.initial_energy)
             rest -= mode.initial_energy
         if rest > _ROUNDING * self.initial_energy:
             total += rest / 2
@@ -61,3 +64,9 @@ class MembraneSolution:
         values[later] = total[later]
         errors[later] = relative(doubt, total)[later]
         return Estimate(values, errors)
+
+
+def _matters(allowed: Array, hopeless: Array, best: Estimate) -> Array:
+    """Where a mode's absolute error is above that allowed, and the sum may still succeed."""
+    matters: Array = ~hopeless & (absolute(best.errors, best.values[:, 0]) > allowed)
+    return matters

@@ -255,7 +255,7 @@ def test_elastic_layers_side_by_side_end_in_t2():
 def test_galerkin_against_the_modal_sums(problem):
     solution, t = ExactSolution.of(problem), np.array([0.1, 1, 4])
     assume(solution.sums)
-    a, doubt_a = solution.sums.energy_attempts()[0](t)
+    a, doubt_a = next(filter(None, solution.sums.energy_attempts()))(t)
     b, doubt_b = solution.galerkin.energy_attempts()[0](t)
     assert (np.abs(a - b)[:, 0] <= doubt_a + doubt_b + 1e-8).all()
 

@@ -8,6 +8,7 @@ The error of a level is judged from the levels before it, and from that estimate
 """
 
 from bisect import bisect_right
+from dataclasses import replace
 from functools import cache, partial
 from itertools import pairwise
 
@@ -21,14 +22,15 @@ from ..rod import NotCovered, Rod
 from . import elements, stepping
 from .elements import Elements, Motion
 from .generator import Generator
-from .short_waves import Record, short_waves
+from .short_waves import LEVEL_RATIO, Record, short_waves
 from .stepping import States
 
 #: Roughly how many basis functions each level spends on waves.
-SIZES = (30, 45, 70, 110, 170, 260, 400, 620, 950, 1450, 2200, 3400, 5200)
+SIZES = tuple(round(29 * LEVEL_RATIO**level) for level in range(13))
 MAX_SIZE = 12_000  #: in all
-#: The most `stepping.work` for one level: about five seconds. It leaves out the times that need more.
-_MOST_WORK = 2.5e7
+#: The most `stepping.work` for one level, about five seconds; and one for a quick answer. A level
+#: leaves out the times that need more.
+_MOST_WORK, _QUICK_WORK = 2.5e7, 5e6
 #: The degree at the first level, which then rises by one a level.
 _FIRST_DEGREE = 7
 #: The tolerance of `elements.fit` at the first level, and its fall from each level to the next.
@@ -57,6 +59,8 @@ class Evolution:
         self.start = self._projection(u, strain, v)
         #: The energy of what the elements miss of the data.
         self.unheld = self._missed(u, strain, v)
+        # A copy, without the values at the nodes, which a long table makes large.
+        self.basis = replace(basis)
 
     def _projection(self, u: Array, strain: Array, v: Array) -> Array:
         """F' x1 = K u and C' x2 = M v, where the right sides are integrals of the data."""
@@ -87,10 +91,10 @@ class Evolution:
         coefficients[1, free] = spsolve_triangular(self._C, states[n:], lower=False)
         return coefficients
 
-    def states(self, t: Array) -> States:
-        """They are nan at any time that would take too much work."""
+    def _states(self, t: Array, work: float) -> States:
+        """They are nan at any time that would take more work."""
         dt, size = _STEP / self.frequency, self.generator.size
-        reached = stepping.work(size, t / dt) <= _MOST_WORK
+        reached = stepping.work(size, t / dt) <= work
         x, lost = np.full((size, len(t)), np.nan), np.full(len(t), np.nan)
         if reached.any():
             x[:, reached], lost[reached] = stepping.evolve(
@@ -98,9 +102,9 @@ class Evolution:
             )
         return States(x, lost + self.unheld)
 
-    def table(self, t: Array, x: Array | None = None) -> Array:
+    def table(self, t: Array, work: float, x: Array | None = None) -> Array:
         """[time, column]: the energy of the long waves, that which is lost, and u at any points."""
-        states, lost = self.states(t)
+        states, lost = self._states(t, work)
         columns = [(states**2).sum(axis=0) / 2, lost]
         if x is not None:
             columns.append(self._displacement(x, states))
@@ -159,8 +163,9 @@ class Galerkin:
             raise NotCovered(f"this needs more than {MAX_SIZE:,} basis functions")
         return evolution
 
-    def energy_attempts(self) -> Rounds:
-        recall = remembered(lambda level, t: self.level(level).table(t))
+    def energy_attempts(self, quick: bool = False) -> Rounds:
+        work = _QUICK_WORK if quick else _MOST_WORK
+        recall = remembered(lambda level, t: self.level(level).table(t, work))
 
         def attempt(level: int, t: Array) -> Estimate:
             records = [Record(*recall(n, t).T) for n in range(level - 3, level + 1)]
@@ -173,7 +178,7 @@ class Galerkin:
         return [partial(attempt, level) for level in range(3, len(SIZES))]
 
     def profile_attempts(self, x: Array) -> Rounds:
-        recall = remembered(lambda level, t: self.level(level).table(t, x))
+        recall = remembered(lambda level, t: self.level(level).table(t, _MOST_WORK, x))
 
         def attempt(level: int, t: Array) -> Estimate:
             tables = np.array([recall(n, t) for n in range(level - 2, level + 1)])

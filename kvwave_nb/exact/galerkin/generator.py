@@ -22,7 +22,7 @@ class Generator:
 
     def __init__(self, elements: Elements) -> None:
         rod, material = elements.rod, elements.material
-        self.elements = elements
+        self.rod = rod
         first = 1 if rod.is_fixed(Side.LEFT) else 0
         end = elements.size - 1 if rod.is_fixed(Side.RIGHT) else elements.size
         self.free = slice(first, end)
@@ -64,7 +64,7 @@ class Generator:
 
     def slow_eigenvalues(self) -> Array:
         """All of A's. They come from its resolvent, which keeps the small ones accurate."""
-        z = self.elements.rod.lowest
+        z = self.rod.lowest
         inverses = np.linalg.eigvals(self.resolvent(z)(np.eye(self.size))).astype(complex)
         values: Array = z - 1 / inverses[inverses != 0]
         return values

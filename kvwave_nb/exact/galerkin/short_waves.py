@@ -18,7 +18,7 @@ import numpy as np
 
 from ..._support.types import Array
 
-#: The ratio of the frequencies of two levels.
+#: From the frequency of one level to the next. A smaller ratio would waste work on like levels.
 LEVEL_RATIO = 1.55
 _BANDS = np.arange(1, 41)[:, None]  # Any beyond these are taken to survive whole.
 

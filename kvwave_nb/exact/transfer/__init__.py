@@ -11,6 +11,7 @@ The eigenvalues:
 The solution of a stack, as a sum of modes:
 
     data              u0 and v0 as one polynomial per layer
+    shapes            the waves in each layer that make up a mode
     modes, creep      the low oscillating modes, one by one; the real ones, by a contour integral
     tail              the high ones, by an integral along two rays
     expansion         the total of those three, with the rules of `quadrature`

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from ..._support.types import Array
 from .. import basis
@@ -34,6 +34,7 @@ _LEAST_RELAXATION = 1e-4
 _EARLIEST = 1e-8
 #: The contour ends where radius exp(v) times that time reaches this. Then exp(z t) is under e^-40.
 _REACH = 120
+_UNKNOWNS_AT_ONCE = 20_000  # More would leave the processor's cache.
 
 
 class Resolution(NamedTuple):
@@ -167,22 +168,13 @@ def _continuous_basis(rod: Rod, sizes: list[int]) -> tuple[sparse.csc_array, spa
 def _solve_at(
     z: Array, M: sparse.sparray, D: sparse.sparray, K: sparse.sparray, loads: Array
 ) -> Array:
-    """(z M + D + K / z) V = load, for each z and row of the loads. Renumbered, they are banded."""
-    order = reverse_cuthill_mckee(sparse.csr_matrix(abs(M) + abs(K)))
-    M, D, K = (matrix.tocsr()[order][:, order] for matrix in (M, D, K))
-    rows, columns = M.nonzero()
-    reach = int(np.abs(rows - columns).max())
-    M_bands, D_bands, K_bands = (_bands(matrix, reach) for matrix in (M, D, K))
+    """(z M + D + K / z) V = load, for each z and row of the loads; several z in one matrix."""
     V = np.empty(loads.shape, dtype=complex)
-    for i, zi in enumerate(z):
-        bands = zi * M_bands + D_bands + K_bands / zi
-        V[i, order] = linalg.solve_banded(
-            (reach, reach), bands, loads[i, order], check_finite=False
-        )
+    count = max(_UNKNOWNS_AT_ONCE // loads.shape[1], 1)
+    for first in range(0, len(z), count):
+        i = slice(first, first + count)
+        terms = zip((M, D, K), (z[i], np.ones_like(z[i]), 1 / z[i]), strict=True)
+        matrix = sum(sparse.kron(sparse.diags_array(f), A, format="csc") for A, f in terms)
+        factors = splu(matrix, relax=1, panel_size=1)  # It has no dense blocks to look for.
+        V[i] = factors.solve(loads[i].ravel()).reshape(V[i].shape)
     return V
-
-
-def _bands(matrix: sparse.sparray, reach: int) -> Array:
-    """As LAPACK stores them."""
-    offsets = range(reach, -reach - 1, -1)
-    return np.array([np.pad(matrix.diagonal(i), (max(i, 0), max(-i, 0))) for i in offsets])

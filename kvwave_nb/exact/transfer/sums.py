@@ -112,7 +112,8 @@ class Sums:
         levels = range(1, len(MODE_COUNTS))
         return [partial(attempt, n) if n > self.rounds_too_short else None for n in levels]
 
-    def energy_attempts(self) -> Rounds:
+    def energy_attempts(self, quick: bool = False) -> Rounds:
+        """The same whether `quick` or not: the work of each hardly depends on the time."""
         return self._rounds(self._energy)
 
     def profile_attempts(self, x: Array) -> Rounds:

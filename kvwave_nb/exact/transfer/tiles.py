@@ -162,7 +162,8 @@ class Tiles:
         self._rounds_too_short = sums.rounds_too_short
         self._tiling: Callable[[int], _Tiling] = cache(partial(_Tiling, sums))
 
-    def energy_attempts(self) -> Rounds:
+    def energy_attempts(self, quick: bool = False) -> Rounds:
+        """The same whether `quick` or not: the work of each hardly depends on the time."""
         recall = remembered(lambda level, t: self._tiling(level).energy(t))
 
         def attempt(level: int, t: Array) -> Estimate:
