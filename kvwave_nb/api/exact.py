@@ -149,8 +149,8 @@ def _reach(
 def exact_energy(problem: Problem, t: Numbers, *, rtol: float = 1e-2) -> Array:
     """The energy of the continuous problem at times t, in an array of the same shape.
 
-    The estimated relative error is below `rtol`, or else `NotCovered` says why, and which time can
-    be reached. It is usually far below: the answer is refined toward rtol / 100 while that is cheap.
+    The estimated relative error is below `rtol`, or else `NotCovered` says why, and how far it
+    reaches. It is usually far below: the answer is refined toward rtol / 100 while that is cheap.
     """
     t, rtol = inputs.real_array("t", t), inputs.fraction("rtol", rtol)
     solution = solution_of(problem)

@@ -59,7 +59,7 @@ def check_rod(problem: Problem) -> None:
 
 
 def check_size(problem: Problem, data: Sequence[Field] = ()) -> None:
-    """Refuse too many layers; or too many points in the coefficients' tables and those of `data`."""
+    """Refuse too many layers, or too many points in the tables of the coefficients and `data`."""
     if len(problem.layers) > MAX_LAYERS:
         raise NotCovered(
             f"there are {len(problem.layers):,} layers, and the limit of the exact tools is "

@@ -32,7 +32,7 @@ def names(turns):
 
 
 def test_turns_go_round_until_the_tolerance_is_met():
-    errors, turns = contest({"a": [0.1, 0.05, 0.02, 1e-9], "b": [None, 0.2, 0.009, 1e-9]})
+    errors, turns = contest({"a": [0.1, 0.04, 0.02, 1e-9], "b": [None, 0.2, 0.009, 1e-9]})
     assert (names(turns), errors) == ("aabab", pytest.approx([0.009]))
 
 
@@ -40,11 +40,24 @@ def test_cheap_turns_aim_below_the_tolerance_unless_the_answer_must_be_quick():
     methods = {"a": [1e-3, 1e-5, 1e-9]}
     assert contest(methods)[0] == pytest.approx([1e-5])
     assert contest(methods, quick=True)[0] == pytest.approx([1e-3])
-    assert names(contest({"a": 0.19 * 0.9 ** np.arange(9)}, quick=True)[1]) == "aaaa"
+    assert names(contest({"a": 0.09 * 0.9 ** np.arange(9)}, quick=True)[1]) == "aaaa"
 
 
-def test_a_method_leaves_a_time_where_it_is_far_off_and_gains_little():
-    assert names(contest({"a": [0.9, 0.8, 0.7, 0.6], "b": [9, 3, 1, 0.3]})[1]) == "abababb"
+def test_a_method_leaves_a_time_where_its_trend_misses_the_tolerance():
+    slow, fast = 0.9 ** np.arange(6), 9 / 4 ** np.arange(6)
+    assert names(contest({"a": slow, "b": fast})[1]) == "abababbbb"
+
+
+def test_the_trend_is_heeded_before_the_two_dearest_attempts():
+    assert names(contest({"a": [0.5, 0.4, 0.3, 0.2]})[1]) == "aa"
+
+
+def test_a_method_that_is_nearly_there_goes_on_through_a_pause():
+    assert names(contest({"a": [0.02, 0.02, 0.021, 0.015, 0.009]})[1]) == "aaaaa"
+
+
+def test_a_huge_gain_is_not_counted_on():
+    assert names(contest({"a": 10.0 ** np.arange(60, 0, -10)})[1]) == "aaa"
 
 
 def test_a_refusal_ends_only_its_method():

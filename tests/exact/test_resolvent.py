@@ -33,6 +33,21 @@ def test_a_uniform_rod_splits_into_two_by_two_blocks(eta, gamma, unit):
     np.testing.assert_allclose(kv.resolvent_norm(problem, w / unit), expected * unit, rtol=1e-4)
 
 
+def test_a_norm_just_above_the_bound_from_creep():
+    """It belongs to a motion that crowds at the wall, where the viscosity is largest."""
+    norms = kv.resolvent_norm(ramp(2), [0, 0.1, -0.1])
+    np.testing.assert_allclose(norms, [1.002213, 0.998595, 0.998595], rtol=2e-6)
+
+
+@pytest.mark.parametrize("viscosity", ["(x - 1)^2", "3 * (x - 1)^4", "2 * sin(pi * x)^2"])
+def test_a_plain_grid(viscosity):
+    """The distance to the spectrum, 1 / norm, changes no faster than the frequency."""
+    w = np.append(np.linspace(-0.3, 0.5, 9), np.linspace(1, 20, 10))
+    norms = kv.resolvent_norm(kv.Problem([kv.Layer(1), kv.Layer(1, viscosity=viscosity)]), w)
+    assert (np.abs(np.diff(1 / norms)) <= np.diff(w)).all()
+    np.testing.assert_allclose(norms[:3], norms[6:3:-1], rtol=1e-4)
+
+
 def test_free_ends():
     problem = kv.Problem([kv.Layer(np.pi)], left="free", right="free")
     np.testing.assert_allclose(
@@ -41,6 +56,10 @@ def test_free_ends():
 
 
 def test_refusals():
+    with pytest.raises(ValueError, match=r"frequency = .*nan.*finite"):
+        kv.resolvent_norm(rod(), [1, np.nan])
+    with pytest.raises(ValueError, match="lower"):
+        kv.resolvent_norm(rod(), [1, -1e9])
     with pytest.raises(ValueError, match=r"frequency = 1000000000\.0: .*lower"):
         kv.resolvent_norm(rod(), [1, 1e9])
     with pytest.raises(kv.NotCovered, match="within rounding"):

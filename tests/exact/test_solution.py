@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from helpers import extrapolated_energy, moderate, passive_ends, problems, ramp, rod, three
@@ -6,7 +8,6 @@ from hypothesis import strategies as st
 
 import kvwave_nb as kv
 from kvwave_nb import Layer
-from kvwave_nb.exact.galerkin import evolution
 from kvwave_nb.exact.solution import ExactSolution
 from kvwave_nb.exact.transfer.tail import FINE
 
@@ -260,10 +261,53 @@ def test_galerkin_against_the_modal_sums(problem):
     assert (np.abs(a - b)[:, 0] <= doubt_a + doubt_b + 1e-8).all()
 
 
-def test_what_cannot_be_resolved_is_refused(monkeypatch):
-    monkeypatch.setattr(evolution, "SIZES", evolution.SIZES[:4])
-    with pytest.raises(kv.NotCovered, match=r"rtol = 0\.01 at t = 1000 .*too short to resolve"):
-        kv.exact_energy(ramp(0.25, u0="x * (L - x)"), [1, 1000])
+PLUCK = "min(x / 0.5, (L - x) / (L - 0.5))"
+
+
+def test_a_pluck_beside_a_smooth_damper():
+    """Its short waves are absorbed. Elements that kept them would give 0.1141."""
+    assert kv.exact_energy(ramp(2, u0=PLUCK), 3.5) == pytest.approx(0.112195, rel=1e-5)
+
+
+def test_a_refusal_names_a_time_that_is_reached():
+    problem = ramp(2, u0=PLUCK)
+    with pytest.raises(kv.NotCovered, match=r"0\.01 at t = 1000 .*too short to resolve") as refusal:
+        kv.exact_energy(problem, [1, 1000])
+    reach = float(re.search(r"reaches t = (\S+) at least", str(refusal.value))[1])
+    assert 4 < reach < 1000
+    assert kv.exact_energy(problem, reach) == pytest.approx(
+        extrapolated_energy(problem, reach, 4000), rel=0.01
+    )
+
+
+def test_waves_far_above_the_elements_outlast_those_that_they_carry():
+    """Beside a jump in viscosity. The levels agree, but on a value that lacks those waves."""
+    solution, t = ExactSolution.of(kv.Problem(three(), PLUCK)), np.array([100.0, 300, 500])
+    truth = solution.energy(t, 1e-3).values
+    values, errors = solution.galerkin.energy_attempts()[0](t)
+    assert values[-1, 0] < 0.9 * truth[-1]
+    assert (np.abs(values[:, 0] - truth) < errors).all()
+
+
+def test_what_viscosity_destroys_at_once_is_not_counted_as_short_waves():
+    constant, written = (
+        kv.Problem([Layer(1, 1, eta)], v0="0.2 < x < 0.5") for eta in (0.1, "0.1 + 0 * x")
+    )
+    t = [0.01, 1, 20]
+    np.testing.assert_allclose(kv.exact_energy(written, t), kv.exact_energy(constant, t), rtol=1e-4)
+
+
+def test_a_rough_ramp_late():
+    energies = kv.exact_energy(ramp(0.5, u0="x * (L - x)"), [10, 20])
+    np.testing.assert_allclose(energies, [6.7424e-5, 3.1000e-9], rtol=1e-3)
+
+
+def test_many_layers_by_modes_and_by_elements():
+    layers = [Layer(0.2, 1 + j % 3, 0.3 * (j % 2)) for j in range(14)]
+    solution, t = ExactSolution.of(kv.Problem(layers, "x * (L - x)")), np.array([0.5, 3])
+    by_modes, _ = next(filter(None, solution.sums.energy_attempts()))(t)
+    by_elements, _ = solution.galerkin.energy_attempts()[2](t)
+    np.testing.assert_allclose(by_modes, by_elements, rtol=1e-4)
 
 
 def test_a_rigid_motion_lasts():

@@ -68,7 +68,7 @@ def _exponential(s: Array) -> _Fraction:
 
 _R = _exponential(np.ones(1))
 _W = _Fraction(
-    0.0, np.array([[-(p**_DEGREE) / np.prod(p - _ALL_POLES[_ALL_POLES != p])] for p in _POLES])
+    0.0, np.array([[-(p**_DEGREE) / np.prod(p - _ALL_POLES[p != _ALL_POLES])] for p in _POLES])
 )
 
 

@@ -1,13 +1,11 @@
-"""How often the error estimates cover the truth. Usage: python benchmarks/coverage.py [PROBLEMS]
+"""How often the error estimates cover the truth. `make coverage` runs this, on 200 problems.
 
-The seeded problems and their references are those of tests/truth.py.
+The seeded problems and their references are those of tests/truth.py, so tests/ must be on the path.
+This file cannot be named coverage.py: numba would import it in place of the package of that name.
 """
 
 import sys
 from collections import defaultdict
-from pathlib import Path
-
-sys.path[0] = str(Path(__file__).resolve().parents[1] / "tests")  # numba imports a `coverage` too.
 
 import truth
 

@@ -1,0 +1,12 @@
+"""The error estimates cover the truth, on the first few of the problems of `make coverage`."""
+
+import pytest
+import truth
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_estimate_misses(seed):
+    for tool, tally in truth.tallies(seed, cells=truth.CELLS // 2).items():
+        assert tally.covered, tool
+        assert not tally.missed, tool
+        assert not tally.declined, tool
