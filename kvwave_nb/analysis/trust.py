@@ -134,6 +134,7 @@ def _against_exact(
             doubt = np.where(_surely_wrong(log_energy[batch], exact, tolerance), 0, exact.errors)
             if solution.initial_energy > 0:
                 doubt[exact.values < _UNDERFLOWING] = np.inf
+            new += doubt  # The exact energy's own error counts against the tolerance.
             needed = _leading(new <= tolerance) + 1
             errors = np.append(errors, new[: min(needed, _leading(doubt <= rtol))])
             require(t[batch][:needed], doubt[:needed], rtol)

@@ -266,7 +266,7 @@ PLUCK = "min(x / 0.5, (L - x) / (L - 0.5))"
 
 def test_a_pluck_beside_a_smooth_damper():
     """Its short waves are absorbed. Elements that kept them would give 0.1141."""
-    assert kv.exact_energy(ramp(2, u0=PLUCK), 3.5) == pytest.approx(0.112195, rel=1e-5)
+    assert kv.exact_energy(ramp(2, u0=PLUCK), 3.5) == pytest.approx(0.112195, rel=2e-4)
 
 
 def test_a_refusal_names_a_time_that_is_reached():

@@ -100,12 +100,13 @@ class Evolution:
             x[:, reached], lost[reached] = stepping.evolve(
                 self.generator, self.start, dt, t[reached]
             )
-        return States(x, lost + self.unheld)
+        return States(x, lost)
 
     def table(self, t: Array, work: float, x: Array | None = None) -> Array:
-        """[time, column]: the energy of the long waves, that which is lost, and u at any points."""
+        """[time, column]: the three energies of a `Record`, and u at any points."""
         states, lost = self._states(t, work)
-        columns = [(states**2).sum(axis=0) / 2, lost]
+        kept = (states**2).sum(axis=0) / 2
+        columns = [kept, lost + self.unheld, self.start @ self.start / 2 - kept - lost]
         if x is not None:
             columns.append(self._displacement(x, states))
         return np.column_stack(columns)
@@ -172,7 +173,7 @@ class Galerkin:
             short = [short_waves(*pair, self.rod.viscous) for pair in pairwise(records)]
             energies = np.array([record.kept for record in records[1:]])
             energies += [waves.likely for waves in short]
-            errors = _change_to_come(energies[..., None]) + short[-1].most - short[-1].likely
+            errors = _change_to_come(energies[..., None]) + short[-1].error
             return Estimate(energies[-1, :, None], errors)
 
         return [partial(attempt, level) for level in range(3, len(SIZES))]
@@ -182,12 +183,12 @@ class Galerkin:
 
         def attempt(level: int, t: Array) -> Estimate:
             tables = np.array([recall(n, t) for n in range(level - 2, level + 1)])
-            coarse, fine = (Record(*table[:, :2].T) for table in tables[1:])
+            coarse, fine = (Record(*table[:, :3].T) for table in tables[1:])
             short = short_waves(coarse, fine, self.rod.viscous)
             # Waves of energy E above the frequency w have u^2 < E / (pi w impedance).
             impedance = self.rod.material.impedance.min()
             height = np.sqrt(short.most / (np.pi * self.level(level).frequency * impedance))
-            profiles = tables[..., 2:]
+            profiles = tables[..., 3:]
             return Estimate(profiles[-1], np.maximum(_change_to_come(profiles), height))
 
         return [partial(attempt, level) for level in range(3, len(SIZES))]
