@@ -22,7 +22,7 @@ from ..rod import NotCovered, Rod
 from . import elements, stepping
 from .elements import Elements, Motion
 from .generator import Generator
-from .short_waves import LEVEL_RATIO, Record, short_waves
+from .short_waves import LEVEL_RATIO, Record, likely, short_waves
 from .stepping import States
 
 #: Roughly how many basis functions each level spends on waves.
@@ -170,10 +170,9 @@ class Galerkin:
 
         def attempt(level: int, t: Array) -> Estimate:
             records = [Record(*recall(n, t).T) for n in range(level - 3, level + 1)]
-            short = [short_waves(*pair, self.rod.viscous) for pair in pairwise(records)]
-            energies = np.array([record.kept for record in records[1:]])
-            energies += [waves.likely for waves in short]
-            errors = _change_to_come(energies[..., None]) + short[-1].error
+            energies = np.array([b.kept + likely(a, b) for a, b in pairwise(records)])
+            short = short_waves(self.rod, *records[1:])
+            errors = _change_to_come(energies[..., None]) + short.error
             return Estimate(energies[-1, :, None], errors)
 
         return [partial(attempt, level) for level in range(3, len(SIZES))]
@@ -183,8 +182,7 @@ class Galerkin:
 
         def attempt(level: int, t: Array) -> Estimate:
             tables = np.array([recall(n, t) for n in range(level - 2, level + 1)])
-            coarse, fine = (Record(*table[:, :3].T) for table in tables[1:])
-            short = short_waves(coarse, fine, self.rod.viscous)
+            short = short_waves(self.rod, *(Record(*table[:, :3].T) for table in tables))
             # Waves of energy E above the frequency w have u^2 < E / (pi w impedance).
             impedance = self.rod.material.impedance.min()
             height = np.sqrt(short.most / (np.pi * self.level(level).frequency * impedance))

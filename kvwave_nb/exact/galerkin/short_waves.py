@@ -11,8 +11,10 @@ kept s. If each holds q times the last, then at most this much is left:
 
     lost * the sum over k >= 1 of (1 - q) q^(k - 1) s^(r^k).
 
-Nor need they all have survived because that band has: just as a front strikes a damper, each band
-sees a different blur of it. So s * lost is in doubt too, unless nothing has been dissipated yet.
+There s is the larger of the last two bands', since one may gain nothing by chance.
+
+Just as a front strikes a dashpot or a viscous zone, each band sees a different blur of it. So with
+those s * lost is in doubt too, unless nothing has been dissipated yet.
 """
 
 from typing import NamedTuple
@@ -20,6 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support.types import Array
+from ..rod import Rod
 
 #: From the frequency of one level to the next. A smaller ratio would waste work on like levels.
 LEVEL_RATIO = 1.55
@@ -39,22 +42,33 @@ class Record(NamedTuple):
 class ShortWaves(NamedTuple):
     """Their energy at those times."""
 
-    likely: Array
-    error: Array  #: of that
+    error: Array  #: of the `likely` value
     most: Array
 
 
-def short_waves(coarse: Record, fine: Record, viscous: bool) -> ShortWaves:
-    """Those of the finer level. If it has lost no less, then any share of them may be left."""
-    band = coarse.lost - fine.lost
-    seen = band > 0
-    gain = np.divide(fine.kept - coarse.kept, band, out=np.zeros(len(band)), where=seen)
-    likely = gain.clip(0, 1) * fine.lost
-    s = np.where(seen, np.abs(gain).clip(0, 1), 1)
-    if viscous:
-        q = np.divide(fine.lost, coarse.lost, out=np.ones(len(band)), where=seen)
+def _survival(coarse: Record, fine: Record, unknown: float) -> Array:
+    """s; or `unknown` where the finer level has lost no less."""
+    band, gain = coarse.lost - fine.lost, fine.kept - coarse.kept
+    s: Array = np.divide(gain, band, out=np.full(len(band), unknown), where=band > 0)
+    return s
+
+
+def likely(coarse: Record, fine: Record) -> Array:
+    """The energy of the finer level's short waves, if they fare like the last band."""
+    energies: Array = _survival(coarse, fine, unknown=0.0).clip(0, 1) * fine.lost
+    return energies
+
+
+def short_waves(rod: Rod, first: Record, coarse: Record, fine: Record) -> ShortWaves:
+    """Those of the last of three levels."""
+    bands = [_survival(first, coarse, unknown=1.0), _survival(coarse, fine, unknown=1.0)]
+    s = np.abs(bands).max(axis=0).clip(0, 1)
+    if rod.viscous:
+        q = np.divide(fine.lost, coarse.lost, out=np.ones(len(s)), where=fine.lost < coarse.lost)
         r = LEVEL_RATIO**-0.5
         s = ((1 - q) * q ** (_BANDS - 1) * s ** (r**_BANDS)).sum(axis=0) + q ** len(_BANDS)
-    most = s * fine.lost
-    doubt = np.minimum(_DOUBT * likely, np.abs(fine.dissipated))
-    return ShortWaves(likely, most - likely + doubt, most)
+    most, expected = s * fine.lost, likely(coarse, fine)
+    error = most - expected
+    if rod.viscous or any(rod.dashpots):
+        error += np.minimum(_DOUBT * expected, np.abs(fine.dissipated))
+    return ShortWaves(error, most)

@@ -90,7 +90,7 @@ class _Tiling:
         blur = 2 * np.pi / self.low.cutoff
         before = self._of_tiles(np.maximum(t - blur, 0)).sum(axis=0)
         after = self._of_tiles(t + blur).sum(axis=0)
-        doubt: Array = np.abs(before - after) / 2
+        doubt: Array = np.abs(before - after)
         return doubt
 
     def _unheld(self, t: Array, low_at_start: Array) -> Array:
