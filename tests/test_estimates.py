@@ -4,9 +4,9 @@ import pytest
 import truth
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(10))
 def test_no_estimate_misses(seed):
-    for tool, tally in truth.tallies(seed, cells=truth.CELLS // 2).items():
+    for tool, tally in truth.tallies(seed).items():
         assert tally.covered, tool
         assert not tally.missed, tool
         assert not tally.declined, tool

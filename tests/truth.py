@@ -233,10 +233,10 @@ def check_trusted_until(case, truth):
     return Tally(covered=1) if truth.errors[trusted].max() < TOLERANCE else Tally(unchecked=1)
 
 
-def tallies(seed, cells=CELLS):
+def tallies(seed):
     """Those of each tool, on one problem."""
     problem = case(seed)
-    energy = energy_of(problem, cells)
+    energy = energy_of(problem)
     norms = true_norms(problem.problem, problem.frequencies)
     return {
         "exact_energy": check_exact_energy(problem, energy),

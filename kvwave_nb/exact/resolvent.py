@@ -42,7 +42,7 @@ _LEVELS = (
 _AGREEMENT = 5e-5  # between two levels: half of the promised error
 #: w ||R|| is the condition number. Beyond this, rounding alone may pass `_AGREEMENT`.
 _WORST_CONDITION = 1e11
-#: The resolvent is formed with 1 / w, so for w = 0 a frequency beside it is used: `_BESIDE_ZERO`
+#: The resolvent is formed with 1 / w, so near w = 0 a frequency beside it is used: `_BESIDE_ZERO`
 #: of the lowest one, or less if w ||R|| would pass `_FLAT`. The norm is even, so it is off by w^2.
 _BESIDE_ZERO, _FLAT = 1e-5, 1e-3
 #: Of the least k / eta: r stays this far below it. `Rod.creep_rate` is itself no better.
@@ -52,9 +52,21 @@ _LANCZOS_TOLERANCE, _LANCZOS_VECTORS, _RESTARTS = 3e-5, 16, 300
 
 
 def norm_at(rod: Rod, frequency: float) -> float:
+    """For a frequency that is not negative."""
+    beside = _BESIDE_ZERO * rod.lowest
+    if frequency >= beside:
+        return _settled_norm(rod, frequency)
+    if rod.floating and not rod.drag:  # A rigid motion lasts, and is orthogonal to all others.
+        return 1 / float(frequency) if frequency else np.inf
+    norm = _settled_norm(rod, beside)
+    while beside > frequency and norm * beside > _FLAT:
+        beside = max(frequency, _FLAT / norm / 2)
+        norm = _settled_norm(rod, beside)
+    return norm
+
+
+def _settled_norm(rod: Rod, frequency: float) -> float:
     """On elements of rising degree, until two agree."""
-    if frequency == 0:
-        return _norm_at_zero(rod)
     at_least = float(1 / np.hypot(frequency, rod.creep_rate))
     before = np.nan
     for level in _LEVELS:
@@ -71,14 +83,6 @@ def norm_at(rod: Rod, frequency: float) -> float:
         f"the resolvent norm at frequency {frequency:.12g} does not settle (it is about "
         f"{before:.2g}): an eigenvalue lies within rounding of it, or the scales are too far apart"
     )
-
-
-def _norm_at_zero(rod: Rod) -> float:
-    if rod.floating and not rod.drag:
-        return np.inf  # A rigid motion lasts.
-    frequency = _BESIDE_ZERO * rod.lowest
-    norm = norm_at(rod, frequency)
-    return norm if norm * frequency < _FLAT else norm_at(rod, _FLAT / norm)
 
 
 def _creep_of(rod: Rod, frequency: float, norm: float) -> float:

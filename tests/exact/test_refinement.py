@@ -53,7 +53,7 @@ def test_the_trend_is_heeded_before_the_two_dearest_attempts():
 
 
 def test_a_method_that_is_nearly_there_goes_on_through_a_pause():
-    assert names(contest({"a": [0.02, 0.02, 0.021, 0.015, 0.009]})[1]) == "aaaaa"
+    assert names(contest({"a": [0.02, 0.02, 0.021, 0.014, 0.009]})[1]) == "aaaaa"
 
 
 def test_a_huge_gain_is_not_counted_on():

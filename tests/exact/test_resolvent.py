@@ -48,6 +48,11 @@ def test_a_plain_grid(viscosity):
     np.testing.assert_allclose(norms[:3], norms[6:3:-1], rtol=1e-4)
 
 
+def test_near_zero_when_the_creep_is_slow():
+    problem, w = kv.Problem([kv.Layer(1, viscosity=1e9)]), np.array([0, 1e-16, 1e-9, 1e-7])
+    np.testing.assert_allclose(kv.resolvent_norm(problem, w), 1 / np.hypot(w, 1e-9), rtol=1e-4)
+
+
 def test_free_ends():
     problem = kv.Problem([kv.Layer(np.pi)], left="free", right="free")
     np.testing.assert_allclose(

@@ -297,6 +297,13 @@ def test_what_viscosity_destroys_at_once_is_not_counted_as_short_waves():
     np.testing.assert_allclose(kv.exact_energy(written, t), kv.exact_energy(constant, t), rtol=1e-4)
 
 
+def test_a_pluck_with_friction_to_a_fine_tolerance():
+    """Three coarse levels agree here by chance."""
+    problem = kv.Problem([Layer(1, "1 + x", friction=0.5)], PLUCK)
+    value, error = ExactSolution.of(problem).energy(np.array([1.3]), 1e-4)
+    assert abs(value / extrapolated_energy(problem, 1.3, 4000) - 1) < error < 1e-4
+
+
 def test_a_rough_ramp_late():
     energies = kv.exact_energy(ramp(0.5, u0="x * (L - x)"), [10, 20])
     np.testing.assert_allclose(energies, [6.7424e-5, 3.1000e-9], rtol=1e-3)

@@ -171,7 +171,7 @@ class Galerkin:
         def attempt(level: int, t: Array) -> Estimate:
             records = [Record(*recall(n, t).T) for n in range(level - 3, level + 1)]
             energies = np.array([b.kept + likely(a, b) for a, b in pairwise(records)])
-            short = short_waves(self.rod, *records[1:])
+            short = short_waves(self.rod, self.level(level).frequency, *records[1:])
             errors = _change_to_come(energies[..., None]) + short.error
             return Estimate(energies[-1, :, None], errors)
 
@@ -182,10 +182,12 @@ class Galerkin:
 
         def attempt(level: int, t: Array) -> Estimate:
             tables = np.array([recall(n, t) for n in range(level - 2, level + 1)])
-            short = short_waves(self.rod, *(Record(*table[:, :3].T) for table in tables))
+            records = [Record(*table[:, :3].T) for table in tables]
+            frequency = self.level(level).frequency
+            short = short_waves(self.rod, frequency, *records)
             # Waves of energy E above the frequency w have u^2 < E / (pi w impedance).
             impedance = self.rod.material.impedance.min()
-            height = np.sqrt(short.most / (np.pi * self.level(level).frequency * impedance))
+            height = np.sqrt(short.most / (np.pi * frequency * impedance))
             profiles = tables[..., 3:]
             return Estimate(profiles[-1], np.maximum(_change_to_come(profiles), height))
 

@@ -13,8 +13,8 @@ kept s. If each holds q times the last, then at most this much is left:
 
 There s is the larger of the last two bands', since one may gain nothing by chance.
 
-Just as a front strikes a dashpot or a viscous zone, each band sees a different blur of it. So with
-those s * lost is in doubt too, unless nothing has been dissipated yet.
+The bands never fare quite alike, least of all as a front strikes a dashpot or a viscous zone, when
+each sees a different blur of it. So s * lost is in doubt too, unless nothing has been dissipated.
 """
 
 from typing import NamedTuple
@@ -27,8 +27,8 @@ from ..rod import Rod
 #: From the frequency of one level to the next. A smaller ratio would waste work on like levels.
 LEVEL_RATIO = 1.55
 _BANDS = np.arange(1, 41)[:, None]  # Any beyond these are taken to survive whole.
-#: Of s * lost. On the problems of `make coverage` it is off by up to a third.
-_DOUBT = 0.5
+#: Of s * lost. It has been seen to be off by a third as a front strikes; with only friction, by 2%.
+_DOUBT, _DOUBT_WITH_FRICTION = 0.5, 0.05
 
 
 class Record(NamedTuple):
@@ -59,16 +59,23 @@ def likely(coarse: Record, fine: Record) -> Array:
     return energies
 
 
-def short_waves(rod: Rod, first: Record, coarse: Record, fine: Record) -> ShortWaves:
-    """Those of the last of three levels."""
+def _damping_may_fall(rod: Rod, frequency: float) -> bool:
+    """Not if viscosity everywhere damps these waves within a crossing, and shorter ones faster."""
+    least_rate = (rod.material.eta / rod.material.k).min() * frequency**2
+    return rod.viscous and bool(least_rate * rod.travel < 1)
+
+
+def short_waves(
+    rod: Rod, frequency: float, first: Record, coarse: Record, fine: Record
+) -> ShortWaves:
+    """Those of the last of three levels, which was fitted to this frequency."""
     bands = [_survival(first, coarse, unknown=1.0), _survival(coarse, fine, unknown=1.0)]
     s = np.abs(bands).max(axis=0).clip(0, 1)
-    if rod.viscous:
+    if _damping_may_fall(rod, frequency):
         q = np.divide(fine.lost, coarse.lost, out=np.ones(len(s)), where=fine.lost < coarse.lost)
         r = LEVEL_RATIO**-0.5
         s = ((1 - q) * q ** (_BANDS - 1) * s ** (r**_BANDS)).sum(axis=0) + q ** len(_BANDS)
     most, expected = s * fine.lost, likely(coarse, fine)
-    error = most - expected
-    if rod.viscous or any(rod.dashpots):
-        error += np.minimum(_DOUBT * expected, np.abs(fine.dissipated))
-    return ShortWaves(error, most)
+    share = _DOUBT if rod.viscous or any(rod.dashpots) else _DOUBT_WITH_FRICTION
+    doubt = np.minimum(share * expected, np.abs(fine.dissipated))
+    return ShortWaves(most - expected + doubt, most)
