@@ -19,8 +19,8 @@ from ..model.problem import Problem
 MAX_EIGENVALUES = 200_000
 _LAST_EIGENVALUE = 1e9  # Beyond this one, rounding in the phase of a mode passes 1e-6.
 _HINT_MODES = 5  # are searched above an empty window, to tell the user where the spectrum begins
-#: Shares of a time that is refused, at which the reach is tried: closely near it, and far down.
-_EARLIER = np.append(0.8 ** np.arange(1, 21), 0.5 ** np.arange(7, 27))
+#: The reach is tried at so many times, from this share of a crossing up to the time refused.
+_TRIED, _EARLIEST = 40, 0.01
 _REMEMBERED = 4  # solutions. Each may hold 100 MB, and a notebook compares no more at a time.
 
 
@@ -133,15 +133,15 @@ def require(t: Array, errors: Array, rtol: float, remedy: str = "Ask for earlier
         )
 
 
-def _reach(
-    solution: ExactSolution | MembraneSolution, t: Array, errors: Array, rtol: float
-) -> float:
+def _reach(problem: Problem, t: Array, errors: Array, rtol: float) -> float:
     """The latest time before the first failure that is known to meet the tolerance; or 0.
 
     Besides the times asked, a quick answer is tried at round ones.
     """
-    failure = t[errors > rtol].min()
-    tried = np.array([float(f"{time:.2g}") for time in failure * _EARLIER])
+    solution, failure = solution_of(problem), t[errors > rtol].min()
+    first = _EARLIEST * min(failure, Rod.of(problem).travel)
+    tried = np.geomspace(first, failure, _TRIED, endpoint=False)
+    tried = np.array([float(f"{time:.2g}") for time in tried])
     reached = tried[solution.energy(tried, rtol, quick=True).errors <= rtol]
     return float(np.append(t[t < failure], reached).max(initial=0))
 
@@ -153,10 +153,9 @@ def exact_energy(problem: Problem, t: Numbers, *, rtol: float = 1e-2) -> Array:
     reaches. It is usually far below: the answer is refined toward rtol / 100 while that is cheap.
     """
     t, rtol = inputs.real_array("t", t), inputs.fraction("rtol", rtol)
-    solution = solution_of(problem)
-    values, errors = solution.energy(t.ravel(), rtol)
+    values, errors = solution_of(problem).energy(t.ravel(), rtol)
     if (errors > rtol).any():
-        reach = _reach(solution, t.ravel(), errors, rtol)
+        reach = _reach(problem, t.ravel(), errors, rtol)
         found = f"It reaches t = {reach:g} at least" if reach else "No earlier time was reached"
         require(t.ravel(), errors, rtol, f"{found}. Ask for earlier times")
     return values.reshape(t.shape)[()]

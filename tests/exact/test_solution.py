@@ -304,6 +304,13 @@ def test_a_pluck_with_friction_to_a_fine_tolerance():
     assert abs(value / extrapolated_energy(problem, 1.3, 4000) - 1) < error < 1e-4
 
 
+def test_extreme_times_on_elements():
+    problem = ramp(2, u0="x * (L - x)")
+    assert kv.exact_energy(problem, 1e-320) == pytest.approx(4 / 3)
+    with pytest.raises(kv.NotCovered, match="It reaches t = "):
+        kv.exact_energy(problem, 1e30)
+
+
 def test_a_rough_ramp_late():
     energies = kv.exact_energy(ramp(0.5, u0="x * (L - x)"), [10, 20])
     np.testing.assert_allclose(energies, [6.7424e-5, 3.1000e-9], rtol=1e-3)

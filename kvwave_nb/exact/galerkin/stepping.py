@@ -98,7 +98,7 @@ def work(size: int, steps: Array) -> Array:
 
 def evolve(generator: Generator, start: Array, dt: float, t: Array) -> States:
     """From x(0) = start, by steps that grow to dt. No time is reached by the first step alone."""
-    needed = math.ceil(math.log(dt / t.min(), _GROWTH)) + 1
+    needed = math.ceil(math.log(dt, _GROWTH) - math.log(t.min(), _GROWTH)) + 1
     stages = min(max(needed, _FEWEST_STAGES), _MOST_STAGES)
     x, lost = np.empty((len(start), len(t))), np.empty(len(t))
     began, lost_before = 0.0, 0.0
