@@ -6,7 +6,7 @@ PEERS := .venv-peers/.installed
 # The collection is the list that the wheel ships; your own copies in notebooks/ are left alone.
 NOTEBOOKS ?= $(shell sed -n 's|^"\(notebooks/.*ipynb\)" = .*|\1|p' pyproject.toml)
 
-.PHONY: figures check lab test test-browser lint notebooks site bench limits waits pins
+.PHONY: figures check lab test test-quick test-browser lint notebooks site bench limits coverage waits pins
 
 figures: $(READY)  ## regenerate figures/; FLAGS=--force also rewrites what has not changed
 	$(BIN)/kvwave figures $(FLAGS)
@@ -20,6 +20,14 @@ lab: $(READY)  ## open the notebooks
 test: lint  ## lint, the tests, and every notebook against its stored outputs
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup \
 	    --nbval --nbval-current-env $(NOTEBOOKS) tests
+
+# The tests that start no kernel or cluster, and make no long search.
+QUICK := tests/fv tests/model tests/plots tests/api/test_own_matrices.py tests/exact/test_shapes.py \
+    tests/analysis/test_fits.py tests/test_paper.py tests/test_released.py
+
+test-quick: $(READY)  ## ruff and the quick tests, in under a minute
+	$(BIN)/ruff check .
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -x -n auto --maxprocesses 4 $(QUICK)
 
 test-browser: $(READY)  ## the explorer in real JupyterLab; needs Chromium
 	$(BIN)/pytest -m browser
@@ -42,6 +50,9 @@ bench: $(READY) $(PEERS)  ## speed beside the peers; needs a C compiler
 
 limits: $(READY)  ## rounding, and the reach and speed of the exact tools
 	$(BIN)/python benchmarks/limits.py
+
+coverage: $(READY)  ## how often the error estimates cover the truth, on 200 seeded problems
+	PYTHONPATH=tests OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/estimates.py
 
 BESIDE ?= HEAD~1
 waits: $(READY)  ## what users wait for, at HEAD and at the commit BESIDE

@@ -91,6 +91,7 @@ def true_errors(case, run, floor=1e-6):
     scale = np.maximum(np.maximum.accumulate(energy[::-1])[::-1], floor * energy.max())
     error = np.abs(run.energy - energy) / scale
     doubt = np.where(doubt < 0.1, doubt * energy / scale, np.inf)
+    error = np.nan_to_num(error)
     return error - doubt, error + doubt
 
 

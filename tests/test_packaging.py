@@ -87,8 +87,12 @@ def blocks(page, language):
 def test_the_code_in_the_docs(page, tmp_path):
     """The blocks of a page run as one script. A comment after print(...) is what it must print."""
     code = "\n".join(blocks(page, "python"))
-    output = python(code, cwd=tmp_path, env=os.environ | {"MPLBACKEND": "agg"})
-    promised = re.findall(r"^print\(.*\)  # (.*)$", code, re.M)
+    (tmp_path / "script.py").write_text(code, encoding="utf-8")
+    environment = os.environ | {"MPLBACKEND": "agg"}
+    output = subprocess.check_output(
+        [sys.executable, "script.py"], cwd=tmp_path, env=environment, text=True
+    )
+    promised = re.findall(r"^ *print\(.*\)  # (.*)$", code, re.M)
     assert promised
     assert [line for line in promised if line not in output.splitlines()] == []
 

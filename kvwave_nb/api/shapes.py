@@ -6,7 +6,7 @@ from .._support import display
 from .._support.types import Array, Count, Numbers
 from ..exact.rod import Rod
 from ..exact.spectrum import eigenvalues_near
-from ..exact.transfer.shape import ACCURACY, shape_of
+from ..exact.transfer.twisted import ACCURACY, shape_of
 from ..model import inputs
 from ..model.problem import Problem
 from .exact import LAST_EIGENVALUE, rods_for

@@ -1,49 +1,49 @@
 """The solution x(t) = exp(t A) x(0) on ever finer elements.
 
-x(0) is the projection of the data in the energy norm. One short step P ~ exp(dt A) is squared again
-and again, and each time takes the powers that stand in the binary digits of t / dt. This needs no
-basis of modes. P is Pade's approximant of degree (1, 2), which damps whatever it cannot follow:
+x(0) is the projection of the data in the energy norm. The steps of `stepping.py` carry it on, and
+remove the waves that are too short for the elements. So each level gives the energy of the long
+waves, and says how much it has lost; `short_waves.py` estimates what is left of that.
 
-    exp(z) ~ 2 Re(residue / (pole - z))    for real z, and so for a real matrix.
-
-The error of a level is judged from the two levels before it, and from what it misses of the data.
+The error of a level is judged from the levels before it, and from that estimate.
 """
 
 from bisect import bisect_right
-from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
+from itertools import pairwise
 
 import numpy as np
-from scipy import linalg
+from scipy.sparse.linalg import spsolve_triangular
 
 from ..._support.types import Array
 from ...model.pieces import Pieces, interval_of
-from ..refinement import Estimate, Rounds, displacement_of, remembered
+from ..refinement import Estimate, Rounds, remembered
 from ..rod import NotCovered, Rod
-from . import elements
+from . import elements, stepping
 from .elements import Elements, Motion
 from .generator import Generator
+from .short_waves import LEVEL_RATIO, Record, likely, short_waves
+from .stepping import States
 
 #: Roughly how many basis functions each level spends on waves.
-SIZES = (45, 70, 110, 170, 260, 400, 620, 950)
-#: The most in all. A squaring costs the cube of this, and then takes most of a second.
-MAX_SIZE = 1300
+SIZES = tuple(round(29 * LEVEL_RATIO**level) for level in range(13))
+MAX_SIZE = 12_000  #: in all
+#: The most `stepping.work` for one level, about five seconds; and one for a quick answer. A level
+#: leaves out the times that need more.
+_MOST_WORK, _QUICK_WORK = 2.5e7, 5e6
 #: The degree at the first level, which then rises by one a level.
-_FIRST_DEGREE = 8
+_FIRST_DEGREE = 7
 #: The tolerance of `elements.fit` at the first level, and its fall from each level to the next.
-_FIRST_TOLERANCE, _TIGHTENING = 1e-6, 0.15
+_FIRST_TOLERANCE, _TIGHTENING = 7e-6, 0.15
 #: The frequencies for which elements may be fitted: 1% apart, and enough for any units.
 _FREQUENCIES = np.exp(np.arange(-100, 100, 0.01))
 #: With a kink the error falls only like 1 / size, and is then twice the last change. Twice that is
 #: taken, or the change before it if that is more, since two levels may agree by chance.
 _CHANGES_TO_COME = 4
 
-_POLE, _RESIDUE = 2 + 2**0.5 * 1j, -1 + 5j / 2**0.5
-#: dt, as a share of a radian of the fastest wave, and of the first time. Then a fraction of a step
-#: can be interpolated linearly. Halving it costs one more squaring.
-_SHORT_STEP = 1e-3
-_MOST_STEPS = 1e15  # which a float can still count exactly
-_NEGLIGIBLE = 1e-140  # in P: products of far smaller entries would be subnormal, and slow
+#: Radians a step, at the frequency of the elements. The steps then remove waves from two or three
+#: times that frequency, which is where the elements begin to carry them at the wrong speed.
+_STEP = 2.0
 
 
 class Evolution:
@@ -53,13 +53,14 @@ class Evolution:
         self.basis = basis
         self.frequency = frequency
         self.generator = Generator(basis)
-        self._F = self.generator.F[:, : self.generator.strains].toarray()
-        self._C = self.generator.C.toarray()
+        self._F, self._C = self.generator.F[:, : self.generator.strains], self.generator.C
         x = basis.nodes.x
         u, strain, v = u0(x), u0.slope(x), v0(x)
         self.start = self._projection(u, strain, v)
         #: The energy of what the elements miss of the data.
         self.unheld = self._missed(u, strain, v)
+        # A copy, without the values at the nodes, which a long table makes large.
+        self.basis = replace(basis)
 
     def _projection(self, u: Array, strain: Array, v: Array) -> Array:
         """F' x1 = K u and C' x2 = M v, where the right sides are integrals of the data."""
@@ -67,8 +68,8 @@ class Evolution:
         k, rho = basis.material.k, basis.material.rho
         force = basis.load(basis.rod.mu**2 * k * u, k * strain)[A.free]
         momentum = basis.load(rho * v, 0.0)[A.free]
-        x1 = linalg.solve_triangular(self._F, force[: A.strains], trans="T")
-        x2 = linalg.solve_triangular(self._C, momentum, trans="T")
+        x1 = spsolve_triangular(self._F.T, force[: A.strains], lower=True)
+        x2 = spsolve_triangular(self._C.T, momentum, lower=True)
         return np.concatenate([x1, x2])
 
     def _missed(self, u: Array, strain: Array, v: Array) -> float:
@@ -86,34 +87,34 @@ class Evolution:
         """Those of u and of u_t: [which, basis function, state]. A floating rod's u ends at 0."""
         free, n = self.generator.free, self.generator.strains
         coefficients = np.zeros((2, self.basis.size, states.shape[1]))
-        coefficients[0, free][:n] = linalg.solve_triangular(self._F, states[:n])
-        coefficients[1, free] = linalg.solve_triangular(self._C, states[n:])
+        coefficients[0, free][:n] = spsolve_triangular(self._F, states[:n], lower=False)
+        coefficients[1, free] = spsolve_triangular(self._C, states[n:], lower=False)
         return coefficients
 
-    def states(self, t: Array) -> Array:
-        """x [entry, time]."""
-        dt = max(_SHORT_STEP * min(1 / self.frequency, t.min()), t.max() / _MOST_STEPS)
-        resolvent = self.generator.resolvent(_POLE / dt)
-        P = 2 * (_RESIDUE / dt * resolvent(np.eye(self.generator.size))).real
-        counts, fraction = np.divmod(t / dt, 1)
-        states: Array = self.start[:, None] + np.outer(P @ self.start - self.start, fraction)
-        while True:
-            P[np.abs(P) < _NEGLIGIBLE] = 0
-            counts, digit = np.divmod(counts, 2)
-            states[:, digit == 1] = P @ states[:, digit == 1]
-            if not counts.any():
-                return states
-            P = P @ P
+    def _states(self, t: Array, work: float) -> States:
+        """They are nan at any time that would take more work."""
+        dt, size = _STEP / self.frequency, self.generator.size
+        reached = stepping.work(size, t / dt) <= work
+        x, lost = np.full((size, len(t)), np.nan), np.full(len(t), np.nan)
+        if reached.any():
+            x[:, reached], lost[reached] = stepping.evolve(
+                self.generator, self.start, dt, t[reached]
+            )
+        return States(x, lost)
 
-    def energy(self, t: Array) -> Array:
-        """[time, 1]"""
-        energies: Array = (self.states(t) ** 2).sum(axis=0) / 2
-        return energies[:, None]
+    def table(self, t: Array, work: float, x: Array | None = None) -> Array:
+        """[time, column]: the three energies of a `Record`, and u at any points."""
+        states, lost = self._states(t, work)
+        kept = (states**2).sum(axis=0) / 2
+        columns = [kept, lost + self.unheld, self.start @ self.start / 2 - kept - lost]
+        if x is not None:
+            columns.append(self._displacement(x, states))
+        return np.column_stack(columns)
 
-    def displacement(self, x: Array, t: Array) -> Array:
+    def _displacement(self, x: Array, states: Array) -> Array:
         """[time, point]"""
         basis = self.basis
-        u, v = self._coefficients(self.states(t))
+        u, v = self._coefficients(states)
         if basis.rod.floating:
             u = self._without_shift(u, v)
         element = interval_of(x, basis.edges)
@@ -163,28 +164,38 @@ class Galerkin:
             raise NotCovered(f"this needs more than {MAX_SIZE:,} basis functions")
         return evolution
 
-    def energy_attempts(self) -> Rounds:
-        return self._attempts(
-            values_at=lambda level, t: self.level(level).energy(t),
-            unheld_at=lambda level: self.level(level).unheld,
-        )
-
-    def profile_attempts(self, x: Array) -> Rounds:
-        return self._attempts(
-            values_at=lambda level, t: self.level(level).displacement(x, t),
-            unheld_at=lambda level: float(displacement_of(self.level(level).unheld, self.rod)),
-        )
-
-    def _attempts(
-        self, values_at: Callable[[int, Array], Array], unheld_at: Callable[[int], float]
-    ) -> Rounds:
-        recall = remembered(values_at)
+    def energy_attempts(self, quick: bool = False) -> Rounds:
+        work = _QUICK_WORK if quick else _MOST_WORK
+        recall = remembered(lambda level, t: self.level(level).table(t, work))
 
         def attempt(level: int, t: Array) -> Estimate:
-            first, second, third = (recall(n, t) for n in range(level - 2, level + 1))
-            change_before = np.abs(second - first).max(axis=1)
-            last_change = np.abs(third - second).max(axis=1)
-            errors = np.maximum(_CHANGES_TO_COME * last_change, change_before) + unheld_at(level)
-            return Estimate(third, errors)
+            records = [Record(*recall(n, t).T) for n in range(level - 3, level + 1)]
+            energies = np.array([b.kept + likely(a, b) for a, b in pairwise(records)])
+            short = short_waves(self.rod, self.level(level).frequency, *records[1:])
+            errors = _change_to_come(energies[..., None]) + short.error
+            return Estimate(energies[-1, :, None], errors)
 
-        return [partial(attempt, level) for level in range(2, len(SIZES))]
+        return [partial(attempt, level) for level in range(3, len(SIZES))]
+
+    def profile_attempts(self, x: Array) -> Rounds:
+        recall = remembered(lambda level, t: self.level(level).table(t, _MOST_WORK, x))
+
+        def attempt(level: int, t: Array) -> Estimate:
+            tables = np.array([recall(n, t) for n in range(level - 2, level + 1)])
+            records = [Record(*table[:, :3].T) for table in tables]
+            frequency = self.level(level).frequency
+            short = short_waves(self.rod, frequency, *records)
+            # Waves of energy E above the frequency w have u^2 < E / (pi w impedance).
+            impedance = self.rod.material.impedance.min()
+            height = np.sqrt(short.most / (np.pi * frequency * impedance))
+            profiles = tables[..., 3:]
+            return Estimate(profiles[-1], np.maximum(_change_to_come(profiles), height))
+
+        return [partial(attempt, level) for level in range(3, len(SIZES))]
+
+
+def _change_to_come(values: Array) -> Array:
+    """From the values [level, time, point] of three levels."""
+    change_before, last_change = np.abs(np.diff(values, axis=0)).max(axis=2)
+    change: Array = np.maximum(_CHANGES_TO_COME * last_change, change_before)
+    return change

@@ -90,7 +90,7 @@ class _Tiling:
         blur = 2 * np.pi / self.low.cutoff
         before = self._of_tiles(np.maximum(t - blur, 0)).sum(axis=0)
         after = self._of_tiles(t + blur).sum(axis=0)
-        doubt: Array = np.abs(before - after) / 2
+        doubt: Array = np.abs(before - after)
         return doubt
 
     def _unheld(self, t: Array, low_at_start: Array) -> Array:
@@ -162,7 +162,8 @@ class Tiles:
         self._rounds_too_short = sums.rounds_too_short
         self._tiling: Callable[[int], _Tiling] = cache(partial(_Tiling, sums))
 
-    def energy_attempts(self) -> Rounds:
+    def energy_attempts(self, quick: bool = False) -> Rounds:
+        """The same whether `quick` or not: the work of each hardly depends on the time."""
         recall = remembered(lambda level, t: self._tiling(level).energy(t))
 
         def attempt(level: int, t: Array) -> Estimate:
