@@ -18,7 +18,7 @@ def of_law(seed: int) -> truth.Tally:
 
 
 def of_runs(seed: int) -> dict[str, truth.Tally]:
-    """A warning of `rtol` counts as declined. A default run misses if it is wrongly loud or quiet."""
+    """A warning of `rtol` declines. A default run misses if it is wrongly loud, or quiet."""
     case = ordinary.draw(seed)
     run, warned = ordinary.solved(case, rtol=0.01)
     at_least, at_most = (bound.max() for bound in ordinary.true_errors(case, run))

@@ -136,7 +136,7 @@ def test_a_function_is_asked_only_in_its_layer_and_may_not_change():
 def test_the_balance_trust_and_the_file(mesh, tmp_path):
     run = kv.solve(disc(source="x * y * sin(4 * t)"), 3, cells=24, mesh=mesh, samples=31)
     assert (run.balance_error < 1e-12, run.work[-1] != 0, run.dissipated[-1] > 0) == (True,) * 3
-    trust = kv.trusted_until(run, 0.3)
+    trust = kv.trusted_until(run, 0.5)
     assert (trust.reference, trust.time, "depends on y" in trust.reason) == ("refined", 3, True)
     assert kv.trusted_until(run, 1e-3).time < 3
     run.save(tmp_path / "run.npz")

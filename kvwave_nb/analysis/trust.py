@@ -15,7 +15,7 @@ from .._support import display
 from .._support.types import Array
 from ..api.exact import require, solution_of
 from ..api.plan import Options, Plan
-from ..api.refinement import Family, Reference, blind_from, distance
+from ..api.refinement import SAFE, Family, Reference, blind_from, distance
 from ..api.run import Run, spread
 from ..exact.refinement import Estimate
 from ..exact.rod import NotCovered
@@ -152,7 +152,8 @@ def _against_refined(run: Run, t: Array, log_energy: Array) -> tuple[Array, list
     runs = [family.plan(share * factor, options, t).make() for share in (1 / 4, 1 / 2)]
     runs.append(finest.make(shortfalls.extend))
     reference = Reference(runs, t, floor=0)
-    errors = reference.distance_of(log_energy) + reference.error + reference.unseen(shortfalls)
+    errors = reference.distance_of(log_energy) + SAFE * reference.error
+    errors += reference.unseen(shortfalls)
     errors[t >= blind_from(shortfalls)] = np.inf
     missed = [found for found in shortfalls if found.share > NOTABLE and found.time < np.inf]
     notes = {found.subject: f"even on a finer mesh, {found.message}" for found in missed[::-1]}

@@ -19,7 +19,7 @@ from ..fv.schedule import MAX_STEPS, choose_steps, is_all, stored_steps
 from ..fv.shortfalls import Shortfall
 from ..model.problem import Problem
 from .plan import Made, Options, Plan, Voice, rows_of
-from .refinement import Family, Reference, blind_from
+from .refinement import FAIR, SAFE, Family, Reference, blind_from
 from .run import NOTABLE_ERROR, Run, spread
 
 #: Errors are found at so many samples, spread evenly and logarithmically. Each stands for those
@@ -28,10 +28,6 @@ _EVEN, _EARLY = 500, 200
 #: Times that are added to a user's few samples, so that a change is seen near each of those.
 _BETWEEN = 200
 _MANY_SAMPLES = 100_000  # stand for one at every step, whatever the steps
-
-#: The sum of the changes to come is multiplied by these, which are Roache's factors. The first
-#: gives a fair estimate, for a warning that should not cry wolf. The second makes a promise.
-_FAIR, _SAFE = 1.25, 3.0
 
 #: The cells of the coarsest run, if none are given. The fourth run has 8 times more.
 _FIRST_CELLS, _FIRST_CELLS_OF_A_MEMBRANE = 25, 12
@@ -52,7 +48,7 @@ def checked(plan: Plan, floor: float) -> Run:
         return replace(run, floor=floor, error=np.full(len(run.t), np.inf))
     t = run.t[at] + run.dt / 2
     reference = Reference(_witnesses(made, plan.options, t), t, floor)
-    error = reference.distance_of(run.log_energy[at]) + _FAIR * reference.error
+    error = reference.distance_of(run.log_energy[at]) + FAIR * reference.error
     error += reference.unseen(voice.heard)
 
     off = error > NOTABLE_ERROR
@@ -120,7 +116,7 @@ def to_tolerance(
             continue
         t = np.maximum(times, run.dt / 2)
         reference = Reference(runs, t, floor)
-        error = _SAFE * reference.error + reference.unseen(shortfalls)
+        error = SAFE * reference.error + reference.unseen(shortfalls)
         error = _at_samples(run, t, error, shortfalls)
         run = replace(run, floor=floor, error=error)
         hopeless = run.t + run.dt / 2 >= blind_from([s for s in shortfalls if not s.mendable])

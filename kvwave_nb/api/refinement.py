@@ -31,6 +31,9 @@ from .matrices import assemble
 from .plan import Made, Options, Plan
 from .run import Run
 
+#: The sum of the changes to come is multiplied by these, which are Roache's factors. The first
+#: gives a fair estimate, for a warning that should not cry wolf. The second makes a promise.
+FAIR, SAFE = 1.25, 3.0
 #: The bounds on q. The scheme is of second order at best; and energy that is lost like sqrt(t), as
 #: from a kink inside a damper, converges at order one half.
 _SLOWEST, _FASTEST = math.sqrt(2), 4.0

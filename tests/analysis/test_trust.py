@@ -67,5 +67,7 @@ def test_a_small_missed_feature_counts_against_a_small_tolerance():
 def test_a_hammer_on_steel_and_rubber():
     """Much of its energy lies in waves too short for the run, and for the first elements."""
     layers = [kv.Layer(1, 2.1e11, density=7850), kv.Layer(0.1, 1e7, 1e4, density=1100)]
-    trust = kv.trusted_until(kv.solve(kv.Problem(layers, left="free", v0="x < 0.1"), 0.005))
+    trust = kv.trusted_until(
+        kv.solve(kv.Problem(layers, left="free", v0="x < 0.1"), 0.005, cells=200)
+    )
     assert 0.0035 < trust.time <= 0.0041
