@@ -136,7 +136,7 @@ def _against_exact(
 def _finest(family: Family, options: Options, t: Array) -> tuple[int, Plan]:
     """With 4 times the cells; or with fewer, if that passes a limit or would take too long."""
     for factor in (4, 2):
-        with suppress(ValueError):
+        with suppress(inputs.TooLarge):
             plan = family.plan(factor, options, t)
             if plan.work <= _MOST_WORK:
                 return factor, plan

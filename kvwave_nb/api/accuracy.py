@@ -1,6 +1,6 @@
 """Where `solve` chooses the mesh, it answers for it. Both uses rest on `refinement.py`.
 
-checked         the default run, with an error from two coarser ones
+checked         the default run, with an error from other runs, which as a rule are coarser
 to_tolerance    finer and finer runs, until the error is within rtol or the work is spent
 """
 
@@ -17,6 +17,7 @@ from .._support.types import Array
 from ..fv.assembly import IdleDamper, System
 from ..fv.schedule import MAX_STEPS, choose_steps, is_all, stored_steps
 from ..fv.shortfalls import Shortfall
+from ..model.inputs import TooLarge
 from ..model.problem import Problem
 from .plan import Made, Options, Plan, Voice, rows_of
 from .refinement import FAIR, SAFE, Family, Reference, blind_from
@@ -69,11 +70,15 @@ def _witnesses(made: Made, options: Options, t: Array) -> list[Made]:
     bare = Options(T=options.T, scheme=options.scheme, start="damped", progress=progress)
 
     def on_vertices(*factors: float) -> list[Made]:
-        return [Family.of(run, "vertex").plan(factor, bare, t).make() for factor in factors]
+        steps = max(run.steps, math.ceil(_FIRST_STEPS / factors[0]))
+        family = replace(Family.of(run, "vertex"), steps=steps)
+        return [family.plan(factor, bare, t).make() for factor in factors]
 
     family = Family.of(run, run.mesh)
     if sum(family.cells_at(1 / 4)) > sum(run.cells) / 2:  # It has too many layers to be coarsened.
-        return on_vertices(1, 2, 4)
+        return on_vertices(1 / 4, 1 / 2, 1) if run.rows else on_vertices(1, 2, 4)
+    if run.steps / 4 < _FIRST_STEPS:  # It has too few steps for that.
+        return on_vertices(1 / 8, 1 / 4, 1 / 2)
     try:
         # With the run's own first step, they show that step's error too.
         alike = replace(bare, start=run.start)
@@ -90,7 +95,10 @@ def _at_samples(run: Run, t: Array, error: Array, shortfalls: Sequence[Shortfall
 
 def first_cells(problem: Problem) -> int:
     """Those of the coarsest run. Two in each layer are enough for any damper."""
-    usual = _FIRST_CELLS_OF_A_MEMBRANE if problem.height else _FIRST_CELLS
+    usual = _FIRST_CELLS
+    if problem.height:  # A tall one has more rows, and so fewer cells across.
+        narrowness = min(problem.length / problem.height, 1)
+        usual = math.ceil(_FIRST_CELLS_OF_A_MEMBRANE * math.sqrt(narrowness))
     return max(usual, 2 * len(problem.layers))
 
 
@@ -154,7 +162,7 @@ def _affordable(family: Family, halvings: int, options: Options, times: Array) -
     for level in count():
         try:
             plan = family.plan(2**level, options, times)
-        except ValueError:  # It passes one of the limits on size.
+        except TooLarge:
             return
         work += plan.work
         if level and work > _WORK:
@@ -171,17 +179,18 @@ def _holds_until(run: Run, rtol: float) -> float:
 
 
 def _what_falls_short(run: Run, rtol: float) -> str:
-    time = _holds_until(run, rtol)
-    mesh = f"the finest run has {sum(run.cells):,} cells"
+    cells = f"{sum(run.cells):,} by {run.rows:,}" if run.rows else f"{sum(run.cells):,}"
+    mesh = f"the finest run has {cells} cells"
     if run.error is None:
         return (
-            f"rtol = {rtol:g} could not be checked, since finer runs would take too long; {mesh}. "
-            "Shorten T, or start from fewer cells"
+            f"rtol = {rtol:g} could not be checked, since finer runs would be too long or too "
+            f"large; {mesh}. Shorten T, or start from fewer cells"
         )
+    time = _holds_until(run, rtol)
     reach = f"holds only up to t = {time:.4g}" if time > 0 else "is not met at any t > 0"
     if np.isinf(run.error).any():
         return f"rtol = {rtol:g} {reach}, since {mesh} and misses part of the problem; mend that"
     return (
-        f"rtol = {rtol:g} {reach}: later the error may reach {run.error.max():.2g}, and {mesh}. "
-        f"Shorten T, raise rtol or floor, or give cells={4 * sum(run.cells)} too, and wait longer"
+        f"rtol = {rtol:g} {reach}: {mesh}, and its error may reach {run.error.max():.2g}. Shorten "
+        "T, or raise rtol or floor; or give more cells than those, which run however long they take"
     )

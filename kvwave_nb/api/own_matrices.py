@@ -1,6 +1,7 @@
 """The paper's schemes, and the modes, for a user's own M U'' + D U' + K U = 0."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .matrix_inputs import read_matrices, read_vector
 from .plan import SAMPLES, SNAPSHOTS, Voice, snapshot_steps, warn_of_start
 from .run import balance_error
 
+_DISTORTION = 1e-3  # of the data's energy, if the default step must be shortened at all
 _STEPS_WITHOUT_A_LIMIT = 1000  # by default, if K is zero
 
 
@@ -76,7 +78,8 @@ def march(
     and positive semi-definite. D may be anything; its skew part does no work. A single number for
     u0 or v0 stands for every unknown. The other arguments are those of `solve`.
 
-    The default step is stable, but its accuracy is not checked: compare with twice the steps.
+    The default step is that of `solve`, or a shorter one if that would distort the energy of the
+    data by 10%. Its accuracy is not checked: compare with twice the steps.
     """
     T = inputs.positive("T", T)
     scheme = inputs.choice("scheme", scheme, THETA)
@@ -86,7 +89,10 @@ def march(
     u0, v0 = read_vector("u0", u0, n), read_vector("v0", v0, n)
     if steps is None and not matrices.K.count_nonzero():
         steps = _STEPS_WITHOUT_A_LIMIT
+    is_ours = steps is None
     steps = choose_steps(Stability(matrices.M, matrices.K), T, scheme, steps, None)
+    if is_ours:
+        steps = _enough_for_the_data(Scheme(*matrices, T / steps, THETA[scheme]), u0, v0, steps)
     schedule = Schedule(
         T=T,
         steps=steps,
@@ -127,6 +133,14 @@ def march(
         snapshot_t=schedule.times(schedule.snapshot_at),
         u=outcome.u,
     )
+
+
+def _enough_for_the_data(method: Scheme, u0: Array, v0: Array, steps: int) -> int:
+    """In a small system the data lie in the highest modes, which a merely stable step distorts."""
+    distortion = unforced(replace(method, D=0 * method.D), u0, v0).energies.distortion
+    if abs(distortion) <= shortfalls.NOTABLE:
+        return steps
+    return math.ceil(steps * math.sqrt(abs(distortion) / _DISTORTION))
 
 
 def modes_near(

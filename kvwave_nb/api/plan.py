@@ -88,7 +88,10 @@ class Plan:
         return by_method[self.options.method] + self.simulation.overhead
 
     def make(self, hear: Hearer | None = None) -> Made:
-        """Shortfalls are sought only if someone will `hear` of them."""
+        """Shortfalls are sought only if someone will `hear` of them.
+
+        The last route always gives a run. If even that is out of balance, the caller is to say so.
+        """
         simulation = self.simulation
         if hear:
             hear(simulation.shortfalls_at_start())

@@ -63,9 +63,13 @@ class Family:
         return [math.ceil(factor * count) for count in self.cells]
 
     def plan(
-        self, factor: float, options: Options, times: Array | None = None, in_time: float = 0
+        self,
+        factor: float,
+        options: Options,
+        times: Array | None = None,
+        in_time: int | None = None,
     ) -> Plan:
-        """The steps have the same factor, unless they are given their own or need more."""
+        """The steps have the same factor, unless they have their own `in_time`, or need more."""
         rows = max(math.ceil(factor * self.rows), 2) if self.rows else None
         system = assemble(self.problem, self.cells_at(factor), mesh=self.mesh, rows=rows)
         steps = math.ceil((in_time or factor) * self.steps)
@@ -92,8 +96,10 @@ def _abruptness(made: Made, t: Array, scale: Array) -> Array:
     A run cannot say when, within a step, a blow falls. So this much of a difference there is no
     error. Where the energy is smooth it is of third order.
     """
+    if not made.run.problem.is_forced:
+        return np.zeros(len(t))
     steps = made.centres.searchsorted(t) + np.arange(-2, 2)[:, None]
-    inside = (steps[0] >= 0) & (steps[-1] < len(made.centres)) & made.run.problem.is_forced
+    inside = (steps[0] >= 0) & (steps[-1] < len(made.centres))
     logs = np.maximum(made.log_energy.take(steps, mode="clip"), _LOG_OF_ZERO)
     before, during, after = np.diff(np.exp(np.minimum(logs - scale, _LARGEST_LOG)), axis=0)
     return np.where(inside, np.abs(during - (before + after) / 2), 0)

@@ -65,7 +65,7 @@ def _identified(
     found.sort(key=lambda pair: abs(pair[1] - z))
     rod, nearest = found[0]
     if abs(nearest - z) > slack:
-        remedy = f"it is no eigenvalue; the nearest is {nearest:.10g}"
+        remedy = f"it is no eigenvalue that oscillates; the nearest is {nearest:.10g}"
         raise inputs.bad("eigenvalue", given, remedy)
     doubt = 2 * abs(nearest - z) + _COMPUTED * abs(z)
     wavenumbers = sorted({other.mu for other, value in found if abs(value - z) <= doubt})

@@ -6,14 +6,14 @@ At the left side a = r. Then, from left to right, with tau and f from `Segments`
     a segment    a -> a exp(-2 z tau - 2 f)
     a jump       a -> (q + a) / (1 + q a),    q = (Z' - Z) / (Z' + Z)
 
-and z is an eigenvalue if a r = 1 at the right side. As Im z rises, the phases of the segments run
-through all their combinations, provided that the travel times are rationally independent. The worst
-of those gives a formula for the limit. It is a lower bound in any case. If the times are related,
-the limit is found from a large sample of these eigenvalues, each of which recurs for ever.
+and z is an eigenvalue if a r = 1 at the right side. The worst case over the phases of the segments
+gives a formula, which is a lower bound on the limit. Each of these eigenvalues recurs for ever, so
+the least damping in a large sample of them is an upper bound.
+
+If the travel times are rationally independent, the phases run through all their combinations, and
+the sample heads for the formula. If not, as when one time is the sum of two others, it stops short.
 """
 
-from fractions import Fraction
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -22,9 +22,7 @@ from .._support.types import Array
 from .cavities import Cavity
 from .material import Side
 
-#: Two travel times are related if their ratio is a fraction with a denominator up to `_RELATED`, to
-#: `_ROUNDING`. A longer period would leave the formula exact to about `ACCURACY`.
-_RELATED, _ROUNDING = 100_000, 1e-14
+_ROUNDING = 1e-14  # A side whose load is this near to the impedance is matched.
 ACCURACY = 1e-5  #: relative, of a damping from a formula or from one eigenvalue
 
 #: The damping times the travel time is sought between these. The first is far below rounding. At
@@ -54,30 +52,21 @@ class Damping(NamedTuple):
         return cls(value, value - error, value + error)
 
 
-def limit_of(cavity: Cavity) -> Damping:
-    """It is infinite if no echo returns."""
-    bound = _worst_case(cavity)
-    if np.isinf(bound) or _independent(cavity.segments.travel):
+def limit_of(cavity: Cavity, share: float = 1.0) -> Damping:
+    """It is infinite if no echo returns. The sample takes this `share` of the usual work."""
+    bound, segments = _worst_case(cavity), len(cavity.segments.travel)
+    if np.isinf(bound) or segments == 1:
         return Damping.near(bound, ACCURACY * bound)
-    sample = np.sort(_sampled_dampings(cavity, bound))
+    sample = np.sort(_sampled_dampings(cavity, bound, int(share * _SAMPLE / segments)))
     if len(sample) < _RANK:
         return Damping(bound, bound, np.inf)
     # Near a minimum over d phases, the damping of rank n lies above it by a multiple of n^(2 / d).
-    phases = len(cavity.segments.travel) - 1
-    fall = (sample[_RANK - 1] - sample[0]) / (_RANK ** (2 / phases) - 1)
+    fall = (sample[_RANK - 1] - sample[0]) / (_RANK ** (2 / (segments - 1)) - 1)
     least = max(sample[0], bound)
     low = max(least - _CAUTION * fall, bound)
-    return Damping(least, low * (1 - ACCURACY), least * (1 + ACCURACY))
-
-
-def _independent(travel: Array) -> bool:
-    """Pairs are enough to test. A travel time is a width over the root of a ratio of two numbers,
-    and such roots are independent unless two of them are related."""
-    for shorter, longer in combinations(np.sort(travel).tolist(), 2):
-        ratio = shorter / longer
-        if abs(Fraction(ratio).limit_denominator(_RELATED) - ratio) <= _ROUNDING * ratio:
-            return False
-    return True
+    heads_for_the_formula = low == bound
+    value = bound if heads_for_the_formula else least
+    return Damping(value, low * (1 - ACCURACY), least * (1 + ACCURACY))
 
 
 def _worst_case(cavity: Cavity) -> float:
@@ -125,11 +114,11 @@ def _log_reflection(cavity: Cavity, side: Side) -> float:
     return float(-2 * np.arctanh(smaller / larger))
 
 
-def _sampled_dampings(cavity: Cavity, bound: float) -> Array:
+def _sampled_dampings(cavity: Cavity, bound: float, count: int) -> Array:
     """Of the eigenvalues to which Newton's method leads from random frequencies, at the bound."""
     travel = cavity.segments.travel
     tau = travel.sum()
-    frequencies = np.random.default_rng(0).uniform(0, _HIGHEST / tau, _SAMPLE // len(travel))
+    frequencies = np.random.default_rng(0).uniform(0, _HIGHEST / tau, count)
     phases = np.exp(-2j * np.outer(travel, frequencies))
     z = np.full(len(frequencies), -bound, dtype=complex)  # less i times the frequency
     found = []

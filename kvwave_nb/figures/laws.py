@@ -20,6 +20,7 @@ _MARKERS = "os^"
 _OFF_SCALE = 55
 #: A power law is drawn until it has fallen by this factor, which leaves room for the legend.
 _DRAWN_FALL = 1e8
+_LEGEND_ROOM = 100  # a factor, kept free under the least damped modes
 
 
 def spectrum_to_law(values: Array, frequency: Array, norms: Array, law: DecayLaw) -> Figure:
@@ -42,7 +43,8 @@ def low_and_high(problem: Problem, low: complex, high: complex) -> Figure:
     """Two modes beside the damper."""
     titles = [f"Frequency {z.imag:.3g}, damping {-z.real:.2g}" for z in (low, high)]
     figure, (left, right) = panels("ab", titles, height=2.8, sharey=True)
-    plots.mode(problem, low, left).legend(loc="upper right")
+    plots.mode(problem, low, left)
+    figure.legend(*left.get_legend_handles_labels(), loc="outside upper center", ncols=2)
     plots.mode(problem, high, right, linewidth=0.8).set_ylabel("")
     return figure
 
@@ -132,6 +134,7 @@ def membrane_law(
         third.loglog(span, span**-law.power, color=f"C{i}", label=label)
     for (name, power), style in zip(bounds.items(), ("--", ":"), strict=False):
         third.plot(t, t**-power, style, color="black", linewidth=1, label=name)
+    second.set_ylim(bottom=second.get_ylim()[0] / _LEGEND_ROOM)
     second.legend(loc="lower right", handletextpad=0)
     third.set(xlabel="$t$", ylabel="$E(t)$, scaled", xmargin=0, ylim=(1e-14, 2))
     third.legend(loc="lower right", handlelength=1.4, borderaxespad=0, labelspacing=0.3)

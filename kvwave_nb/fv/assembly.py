@@ -190,7 +190,7 @@ def _cell_mesh(grid: Grid, cells: Cells) -> _Layout:
             f"the single viscous cell at x = {grid.centres[idle][0]:g} has no viscous neighbour "
             'and would not damp at all; give its layer at least 2 cells, or use mesh="vertex"'
         )
-        raise IdleDamper(str(inputs.bad("cells", cells, remedy)))
+        raise inputs.bad("cells", cells, remedy, IdleDamper)
     owner = np.repeat(np.arange(1, len(grid.h) + 1), 2)
     return _Layout(grid.centres, owner, link_weights(grid, "cell", grid.stiffness()), viscosity)
 

@@ -111,7 +111,8 @@ def make_grid(problem: Problem, cells: Cells) -> Grid:
     counts = inputs.cell_counts("cells", cells)
     total = counts if isinstance(counts, int) else sum(counts)
     if total > MAX_CELLS:
-        raise inputs.bad("cells", cells, f"the memory limit is {MAX_CELLS:,} cells; use fewer")
+        remedy = f"the memory limit is {MAX_CELLS:,} cells; use fewer"
+        raise inputs.bad("cells", cells, remedy, inputs.TooLarge)
     if isinstance(counts, int):
         counts = _share(problem, total)
     layers = len(problem.layers)

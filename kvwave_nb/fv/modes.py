@@ -29,6 +29,7 @@ _DENSE = 1000  # the length of x up to which a dense solver takes over from a st
 #: digits. The shift is then moved to the right, where a passive system has none, by ten times that.
 _SWAMPING, _MOVES = 1e-4, 5
 _ROUNDING = 1e-7  # of the highest frequency: a rigid motion's double zero is blurred by less
+_SPARE = 4  # more are kept, if they are at hand: the nearest to z need not be those to the shift
 _TIED = 1e-9  # Of a shape's entries that are this near in size, the first is made 1.
 
 
@@ -54,9 +55,9 @@ def nearest(
             shift += blur
             continue
         theta, vectors, is_rough = _largest(inverse, 2 * n, count)
-        values, distances = shift + 1 / theta, 1 / np.abs(theta)
+        values, distances = shift + 1 / theta, np.sort(1 / np.abs(theta))[:count]
         if distances.min() >= _SWAMPING * distances.max():
-            order = np.argsort(np.abs(values - z), kind="stable")
+            order = np.argsort(np.abs(values - z), kind="stable")[:count]
             shapes = vectors[:n, order].T
             highest = np.abs(shapes) >= (1 - _TIED) * np.abs(shapes).max(axis=1, keepdims=True)
             peaks = np.take_along_axis(shapes, highest.argmax(axis=1, keepdims=True), axis=1)
@@ -92,7 +93,8 @@ def _largest(operator: Operator, size: int, count: int) -> tuple[Array, Array, b
     if basis is None:
         basis = np.eye(size, dtype=complex)
     theta, coordinates = np.linalg.eig(basis.conj().T @ operator(basis))
-    chosen = np.argsort(-np.abs(theta))[:count]
+    chosen = np.argsort(-np.abs(theta))[: count + _SPARE]
+    chosen = chosen[theta[chosen] != 0]
     return theta[chosen], basis @ coordinates[:, chosen], is_rough
 
 

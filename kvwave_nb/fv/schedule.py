@@ -66,7 +66,7 @@ def choose_steps(
         count = steps_for(T, COURANT * system.stability_limit)
     if count > MAX_STEPS:
         remedy = f"the limit is {MAX_STEPS:.0e}; shorten T or lengthen dt"
-        raise inputs.bad("steps", float(count), remedy)
+        raise inputs.bad("steps", float(count), remedy, inputs.TooLarge)
     if scheme == "implicit" or system.is_surely_stable(T / count):
         return count
     fewest = steps_for(T, system.stability_limit)
@@ -113,4 +113,4 @@ def merged(some: Array, others: Array) -> Array:
 def _check_room(name: str, count: int, size: int) -> None:
     if count * size > MAX_STORED:
         remedy = f"that passes the memory limit of 2 GB; ask for {MAX_STORED // size} at most"
-        raise inputs.bad(name, count, remedy)
+        raise inputs.bad(name, count, remedy, inputs.TooLarge)

@@ -73,6 +73,7 @@ class PatchSimulation(MembraneSimulation):
         motion = plain.unforced(scheme)
         if system.problem.is_forced:
             motion = Motion(scheme, under_the_source, is_forced=True)
+        # The top and the bottom are fixed, so no rigid motion can bury the energy in rounding.
         outcome, _ = plain.advance(motion._replace(norms=norms), self.schedule, u, w, listener)
         return outcome._replace(u=outcome.u.reshape(shape))
 

@@ -70,7 +70,7 @@ def assemble_column(row: System, rows: Count | None, most_cells: int) -> System:
     if rows * columns > most_cells:
         remedy = (
             f"with {columns:,} cells in x that passes the limit of {most_cells:,} cells in all; "
-            "use fewer of either"
+            "give fewer cells, or fewer rows, of which by default there are enough for square cells"
         )
-        raise inputs.bad("rows", rows, remedy)
+        raise inputs.bad("rows", rows, remedy, inputs.TooLarge)
     return assemble_rod(Problem([Layer(problem.height)]), rows, row.mesh)

@@ -34,11 +34,15 @@ class DefaultCount(int):
     """The default of an argument, which can be told from the same number given by the caller."""
 
 
-def bad(name: str, value: object, remedy: str) -> ValueError:
+class TooLarge(ValueError):
+    """A request passes one of the limits on size."""
+
+
+def bad(name: str, value: object, remedy: str, kind: type[ValueError] = ValueError) -> ValueError:
     """The error for a bad argument."""
     value = value.item() if isinstance(value, np.generic) else value
     shown = " ".join(line.strip() for line in _short.repr(value).splitlines())
-    return ValueError(f"{name} = {shown}: {remedy}")
+    return kind(f"{name} = {shown}: {remedy}")
 
 
 def tidy(value: str) -> str:

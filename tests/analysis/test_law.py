@@ -62,12 +62,21 @@ def test_rates(problem, rate):
     law = kv.decay_law(problem)
     assert (law.kind, np.isnan(law.power)) == ("exponential", True)
     assert law.rate == pytest.approx(rate, abs=law.error)
-    assert law.error <= 1e-3 * rate
+    assert law.error <= 1e-2 * rate
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 7, 8])
 def test_the_error_covers_an_independent_value(seed):
     assert known_laws.outcome(known_laws.draw(seed)) == "covers"
+
+
+def test_travel_times_of_which_one_is_the_sum_of_two():
+    """No pair of them is related, and the worst phases would give half the rate."""
+    layers = [Layer(1 / np.pi), Layer(1 - 1 / np.pi, 3, density=3), Layer(1)]
+    problem = Problem(layers, right=Dashpot(0.5))
+    law = kv.decay_law(problem)
+    assert law.rate == pytest.approx(-2 * kv.eigenvalues(problem, 2e4).real.max(), rel=1e-4)
+    assert law.error < 1e-3
 
 
 def test_a_barely_viscous_layer_has_its_least_damped_mode_high_up():

@@ -77,7 +77,7 @@ def test_the_stability_limit_with_a_consistent_mass(n):
 
     M, K, cosine = band(4 / 6, 1 / 6), band(2.0, -1.0), np.cos(np.pi / (n + 1))
     limit = 2 / np.sqrt(6 * (1 + cosine) / (2 - cosine))
-    u0 = np.random.default_rng(0).standard_normal(n)
+    u0 = np.sin(np.pi * np.arange(1, n + 1) / (n + 1))
     assert kv.march(M, 0 * M, K, u0, 0, 100).dt == pytest.approx(0.9 * limit, rel=0.01)
     assert kv.march(M, 0 * M, K, u0, 0, 50 * limit * (1 - 1e-7), 50).steps == 50
     with pytest.raises(ValueError, match=r"steps = 50: .* stability limit .* at least 51"):
@@ -86,7 +86,8 @@ def test_the_stability_limit_with_a_consistent_mass(n):
 
 def test_a_step_that_distorts_the_data_is_named():
     with pytest.warns(UserWarning, match="too long for u0 and v0"):
-        kv.march([[1]], [[0]], [[1]], 1, 0, 10)
+        kv.march([[1]], [[0]], [[1]], 1, 0, 10, steps=6)
+    assert kv.march([[1]], [[0]], [[1]], 1, 0, 10).u[-1] == pytest.approx(np.cos(10), abs=0.002)
 
 
 EYE = np.eye(2)
@@ -140,6 +141,10 @@ def test_a_point_that_is_an_eigenvalue():
     diagonal = np.diag(np.arange(1.0, 61) ** 2)
     assert_nearest(np.eye(60), 0 * diagonal, diagonal, 7j, 3)
     assert_nearest(*matrices(kv.Problem(kv.Layer(1), left="free", right="free"), 90), 0, 4, 1e-5)
+
+
+def test_a_near_tie_beside_a_moved_shift():
+    assert_nearest(np.eye(3), np.diag([100.0, 0, 0]), np.diag([0, 100.05**2, 1e6]), 0, 2)
 
 
 def test_multiple_eigenvalues_are_all_found():

@@ -94,6 +94,17 @@ def test_the_estimate_covers_the_error_closely(options):
     assert re.search(r"accuracy: within 0\.\d+%", repr(run))
 
 
+def test_a_run_of_one_step_is_checked_in_time_too():
+    with pytest.warns(UserWarning, match="10% off"):
+        kv.solve(Problem([Layer(1, friction=500)], v0="sin(pi * x)"), 0.004)
+
+
+def test_bad_input_that_only_a_finer_mesh_meets_is_named():
+    layers = [Layer(1), Layer(1, viscosity=([1, 1.5, 2], [-1e-3, 0.8, 0.2]))]
+    with pytest.raises(ValueError, match="cannot be negative"):
+        kv.solve(Problem(layers, "x * (L - x)"), 1, rtol=0.01)
+
+
 def test_given_cells_are_where_it_starts():
     assert kv.solve(rod(), 3, rtol=0.01, cells=(64, 32, 64)).cells == (64, 32, 64)
     assert kv.solve(rod(), 3, rtol=0.01, cells=(3, 2, 3)).cells == (24, 16, 24)

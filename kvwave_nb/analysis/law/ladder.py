@@ -37,11 +37,11 @@ _FALLING = 1e-3  # of the damping, from one window to the next: less is no trend
 
 
 class Rung(NamedTuple):
-    """The least damped modes of all rooms, just above one frequency."""
+    """The least damped mode in any room, just above one frequency."""
 
     frequency: float
     z: complex
-    gap: float  #: from its damping to that of the next
+    gap: float  #: from its damping to that of the next in its room; 0 if it is alone there
 
     @property
     def damping(self) -> float:
@@ -103,8 +103,9 @@ class Ladder:
         next_frequencies = np.array([*(rung.frequency for rung in self.rungs[1:]), np.inf])
         return np.where((dampings < limit) & (next_frequencies > searched), bounds, np.inf)
 
-    def zoom(self, limit: float, searched: float, least: float) -> None:
+    def zoom(self, limit: float, searched: float, least: float, budget: Budget) -> None:
         """Add rungs where the damping might be less than the `least` found elsewhere."""
+        self.budget = budget
         for _ in range(_ZOOMS):
             if len(self.rungs) < 2 or self.budget.spent:
                 return

@@ -59,10 +59,9 @@ def law_of_rod(rod: Rod, bar: Bar) -> DecayLaw:
 
 
 def _exponential_law(rod: Rod, found: list[Cavity], bar: Bar) -> DecayLaw:
-    limits = [
-        Candidate(limit_of(cavity), f"the limit of the damping at high frequency, {cavity.place}")
-        for cavity in found
-    ]
+    share = 1 / max(1, sum(len(cavity.segments.travel) > 1 for cavity in found))
+    cause = "the limit of the damping at high frequency"
+    limits = [Candidate(limit_of(cavity, share), f"{cause}, {cavity.place}") for cavity in found]
     limit = min((candidate.damping.low for candidate in limits), default=np.inf)
 
     modes, searched = low_modes(rod, _LOW_MODES * rod.spacing, Budget(SECOND))
@@ -70,13 +69,11 @@ def _exponential_law(rod: Rod, found: list[Cavity], bar: Bar) -> DecayLaw:
     least = verdict.least(candidates).high
     ladder = Ladder(Rooms(rod), least, Budget(_LADDER_WORK), bar)
     ladder.climb(min(FIRST_MODE * rod.spacing, searched), coarse_until=searched)
-    still_falling = ladder.is_still_falling(limit)
-    ladder.budget = Budget(SECOND)
-    ladder.zoom(limit, searched, least)
-
-    evidence = verdict.evidence(rod, modes, ladder.branch)
-    if still_falling:
+    if ladder.is_still_falling(limit):
+        evidence = verdict.evidence(rod, modes, ladder.branch)
         return verdict.unsettled(evidence, "it must turn in the end, but does so beyond reach")
+    ladder.zoom(limit, searched, least, Budget(SECOND))
+    evidence = verdict.evidence(rod, modes, ladder.branch)
     return verdict.exponential(evidence, [*candidates, *ladder.candidates(limit, searched)])
 
 
@@ -94,6 +91,7 @@ def _power_law(rod: Rod, lossless: list[Cavity], bar: Bar) -> DecayLaw:
     low, high = np.max([_exponents(side) for _, side in deciding], axis=0)
     worst = [pair for pair in deciding if _exponents(pair[1])[1] >= low - _SAME_EXPONENT]
     rooms = Rooms(rod)
+    # The first that settles is kept, or else the last.
     for cavity, side in worst[:_SIDES_TRIED]:  # noqa: B007
         measured = _exponent_of_loss(rooms, side)
         off_theory = max(abs(measured.value - low), abs(measured.value - high))
@@ -104,6 +102,7 @@ def _power_law(rod: Rod, lossless: list[Cavity], bar: Bar) -> DecayLaw:
     modes: list[Mode] = []
     with suppress(NotCovered):
         modes, _ = low_modes(rod, _LOW_MODES_FOR_A_POWER * rod.spacing, Budget(SECOND))
+    # These modes are only shown. One that is damped more than their spacing is no mode of a cavity.
     spacing = np.pi / cavity.segments.travel.sum()
     ladder = Ladder(rooms, spacing, Budget(SECOND), bar)
     ladder.climb(FIRST_MODE * spacing, np.inf, around=sum(side.x for side in cavity.sides) / 2)

@@ -147,7 +147,7 @@ def polynomial(found: DecayLaw, r: Exponent, where: str) -> DecayLaw:
 
 
 def unsettled(found: DecayLaw, doubt: str) -> DecayLaw:
-    """No verdict, since the damping falls at no settled power."""
+    """No verdict, since the damping is still falling, and it is not known to what."""
     if np.isfinite(found.slope):
         top = found.branch[-1].imag
         doubt = f"at frequency {top:.2g} the damping has the local slope {found.slope:.3f}; {doubt}"

@@ -60,7 +60,7 @@ def likely(coarse: Record, fine: Record) -> Array:
 
 
 def _damping_may_fall(rod: Rod, frequency: float) -> bool:
-    """Not if viscosity everywhere damps these waves within a crossing, and shorter ones faster."""
+    """With viscosity it may, unless that damps these waves everywhere within a crossing."""
     least_rate = (rod.material.eta / rod.material.k).min() * frequency**2
     return rod.viscous and bool(least_rate * rod.travel < 1)
 

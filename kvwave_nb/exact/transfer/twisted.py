@@ -26,7 +26,7 @@ _ZOOMS, _ZOOM_POINTS = 6, 9  # Each zoom on a crest divides its error by 16.
 _TIED = 1e-7  # Of crests that are this near in height, the first counts.
 
 
-class _Shot(NamedTuple):
+class _Path(NamedTuple):
     """y = direction * exp(log) at each edge."""
 
     direction: Array  #: [phi or sigma, edge]
@@ -51,13 +51,13 @@ class Shape:
         self.joint = int(np.argmax(product > product.max() - 1))
         a, b = (shot.direction[:, self.joint] * weights[:, self.joint] for shot in (left, right))
         self._shots = (
-            _Shot(left.direction, left.log - left.log[self.joint]),
-            _Shot(
+            _Path(left.direction, left.log - left.log[self.joint]),
+            _Path(
                 right.direction * np.vdot(b, a) / np.vdot(b, b), right.log - right.log[self.joint]
             ),
         )
 
-    def _shoot(self, side: Side) -> _Shot:
+    def _shoot(self, side: Side) -> _Path:
         inward = -side.outward
         edges = self.edges[::inward]
         matrices, p = transfer(self.rod, edges[:-1], np.diff(edges), self.z)
@@ -72,7 +72,7 @@ class Shape:
             states.append((phi, sigma))
             sizes.append(size)
         log = np.append(0, np.cumsum(p + np.log(sizes)))
-        return _Shot(np.transpose(states[::inward]), log[::inward])
+        return _Path(np.transpose(states[::inward]), log[::inward])
 
     def __call__(self, x: Array) -> Array:
         """By a part of a step, from the edge before x on the way to the joint."""
