@@ -73,7 +73,7 @@ def choose_steps(
     if count < fewest:
         remedy = (
             f"the step {T / count:.7g} is above the explicit scheme's stability limit "
-            f"{system.stability_limit:.7g}; use at least {fewest} steps, "
+            f"{system.stability_limit:.7g} on this mesh; use at least {fewest} steps, "
             'or scheme="implicit", which has no limit'
         )
         raise inputs.bad("steps", steps, remedy) if dt is None else inputs.bad("dt", dt, remedy)
