@@ -41,7 +41,7 @@ _SLOWEST, _FASTEST = math.sqrt(2), 4.0
 #: each takes the largest change in its own group and the two beside it.
 _NEARBY = 1.2
 _STABLE = 0.99  # of the stability limit, which a step may reach. On it one mode is never damped.
-_LOG_OF_ZERO = -1e300  # finite, so that it can be interpolated
+_LOG_OF_ZERO = -1e300  # for a run at rest throughout: finite, so that it can serve as a scale
 _LARGEST_LOG = 100  # of a ratio of energies: any more is as bad, and might overflow
 
 
@@ -81,13 +81,19 @@ class Family:
 
 def log_energy_at(made: Made, t: Array) -> Array:
     """Before the first energy and after the last, the nearest step is continued for a few more."""
-    times, values = made.centres, np.maximum(made.log_energy, _LOG_OF_ZERO)
+    times, values = made.centres, _without_zeros(made.log_energy)
     steps_before = (times[0] - t).clip(min=0) / made.run.dt
     steps_after = (t - times[-1]).clip(min=0) / made.run.dt
     first_change, last_change = np.clip([values[1] - values[0], values[-1] - values[-2]], -1, 1)
     between = np.interp(t, times, values)
     logs: Array = between - steps_before * first_change + steps_after * last_change
     return logs
+
+
+def _without_zeros(log_energy: Array) -> Array:
+    """An energy of zero cannot be interpolated by its logarithm. It goes just below the others."""
+    others = log_energy[np.isfinite(log_energy)]
+    return np.maximum(log_energy, others.min() - _LARGEST_LOG if len(others) else _LOG_OF_ZERO)
 
 
 def _abruptness(made: Made, t: Array, scale: Array) -> Array:
@@ -100,7 +106,7 @@ def _abruptness(made: Made, t: Array, scale: Array) -> Array:
         return np.zeros(len(t))
     steps = made.centres.searchsorted(t) + np.arange(-2, 2)[:, None]
     inside = (steps[0] >= 0) & (steps[-1] < len(made.centres))
-    logs = np.maximum(made.log_energy.take(steps, mode="clip"), _LOG_OF_ZERO)
+    logs = made.log_energy.take(steps, mode="clip")
     before, during, after = np.diff(np.exp(np.minimum(logs - scale, _LARGEST_LOG)), axis=0)
     return np.where(inside, np.abs(during - (before + after) / 2), 0)
 

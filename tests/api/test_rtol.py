@@ -41,7 +41,7 @@ def test_ordinary_problems(seed, request):
     assert not (warned and case.is_smooth)
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", [*range(17), 44])
 def test_the_default_run_warns_when_it_should(seed):
     case = ordinary.draw(seed)
     run, warned = ordinary.solved(case)
