@@ -130,18 +130,17 @@ def own_matrices() -> str:
 
 
 def start_up() -> str:
-    solve = "; p = kv.Problem([kv.Layer(1)], 'x * (1 - x)'); kv.solve(p, {}, method='step')"
+    solve = "; kv.solve(kv.Problem([kv.Layer(1)], 'x * (1 - x)'), {})"
+    short, long = solve.format("5"), solve.format("5e3, cells=200, method='step'")
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        imported, short, cold, warm = (
+        imported, first, cold, warm = (
             timed(subprocess.check_call, [sys.executable, "-c", code], env=environment)()[0]
-            for code in (
-                "import kvwave_nb as kv" + more for more in ("", *map(solve.format, (1, 9, 9)))
-            )
+            for code in ("import kvwave_nb as kv" + more for more in ("", short, long, long))
         )
     return (
-        f"Start-up: {imported:.1f} s to import; {short:.1f} s to the end of a run of 223 steps; "
-        f"{warm:.1f} s for one of 2,000, or {cold:.1f} s the very first time, to compile."
+        f"Start-up: {imported:.1f} s to import; {first:.1f} s to the end of a very first run of "
+        f"1,112 steps; {cold:.1f} s for one of a million, to compile, and {warm:.1f} s after that."
     )
 
 

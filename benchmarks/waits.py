@@ -34,9 +34,7 @@ print(f"{timed(kv.exact_energy, kv.Problem(layers, '1e-4 * sin(pi * x / L)'), 1e
 """
 WEAK = 'print(f"{timed(kv.eigenvalues, kv.Problem([kv.Layer(1, viscosity=1e-6)]), 20):.2f}")'
 FIRST = "import kvwave_nb as kv; kv.solve(kv.Problem([kv.Layer(1)], 'x*(1-x)'), 1, method='step')"
-WARM = (
-    FIRST.replace("1, method", "9, method") + "; kv.solve(kv.Problem([kv.Layer(1)]), 1e4, cells=9)"
-)
+WARM = FIRST.replace("1, method", "1e4, method")
 
 #: Python's arguments. A job that prints its own time is not timed from outside.
 WAITS = {

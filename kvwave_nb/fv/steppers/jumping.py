@@ -20,10 +20,10 @@ from ..._support.types import Array
 from ..assembly import System
 from ..records import COLUMNS, DISSIPATED, ENERGY, EXPONENT, H1, L2, Outcome
 from ..schedule import Schedule, merged
-from ..scheme import Scheme
+from ..scheme import Scheme, form
 
 MAX_UNKNOWNS = 800  #: The powers then take at most about 2 GB.
-_LANES = 512  # More make the products larger, but each lane must first be brought to its start.
+_LANES = 256  # More make the products larger, but each lane must first be brought to its start.
 _NOT_STORED = -1
 #: How far the size of a state may stray from 1 before it is rescaled. That costs a pass over it.
 _RANGE = 1e6
@@ -82,8 +82,7 @@ def advance(
     for _ in range(lane_length):
         _rescale(states, exponents)
         sampled = sample_row[at] != _NOT_STORED
-        rows = _records(system, scheme, states[sampled], exponents[sampled])
-        records[sample_row[at[sampled]]] = rows
+        records[sample_row[at[sampled]]] = _records(system, scheme, states, exponents)[sampled]
         kept = snapshot_row[at] != _NOT_STORED
         profiles[snapshot_row[at[kept]]] = states[kept, :n] * np.exp2(exponents[kept, None])
         states, losses[at + 1] = _climb(ladder, states, exponents, gaps[at], dissipate=True)
@@ -97,7 +96,7 @@ def advance(
 
 def _rescale(states: Array, exponents: Array) -> None:
     """Bring the states that have strayed back to order one, in place."""
-    sizes = np.abs(states).max(axis=1)
+    sizes = np.maximum(states.max(axis=1), -states.min(axis=1))
     strayed = (sizes < 1 / _RANGE) | (sizes > _RANGE)
     _, taken = np.frexp(sizes[strayed])
     states[strayed] = np.ldexp(states[strayed], -taken[:, None])
@@ -111,7 +110,7 @@ def _records(system: System, scheme: Scheme, states: Array, exponents: Array) ->
     records[:, ENERGY] = scheme.energy(u, w)
     records[:, EXPONENT] = exponents
     records[:, L2] = system.l2_norm(u) * np.exp2(exponents)
-    records[:, H1] = system.h1_norm(u) * np.exp2(exponents)
+    records[:, H1] = np.sqrt(form(u, scheme.K, u).clip(min=0)) * np.exp2(exponents)
     return records
 
 
