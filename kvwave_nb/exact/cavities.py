@@ -34,6 +34,7 @@ _JUMP = 1e-6  # A smaller relative step in Z may be its slope across a sliver, a
 _NEAREST, _THIN, _PROBES = 1e-10, 1e-4, 60
 _NOISE = 1e-11  # of the largest value probed: a formula that cancels may be wrong below this
 _PROBES_APART = 6  # about a decade, between the two places at which an exponent is taken
+_FEWEST_CLEAR = _PROBES // 4  # What is lost in the noise for longer is flatter than s^4.
 _LINEAR = 1e-3  # An exponent this near to 1 is 1.
 
 
@@ -65,9 +66,9 @@ class Outside(NamedTuple):
         return exponents
 
     def exponent(self, values: Array) -> Exponent:
-        """At the nearest probes that are clear of noise. It is infinite if none is."""
+        """At the nearest probes that are clear of noise. It is infinite if few are."""
         clear = self.local_exponents(values)[values[:-1] > _NOISE * values.max()]
-        if not len(clear):
+        if len(clear) < _FEWEST_CLEAR:
             return Exponent(np.inf, np.inf)
         nearest = clear[: _PROBES_APART + 1]
         return Exponent(float(nearest.min()), float(nearest.max()))
@@ -154,6 +155,9 @@ def _boundary(rod: Rod, x: float, side: Side) -> Boundary:
         return Boundary(x, side, np.inf if rod.is_fixed(side) else rod.dashpots[side])
     outside = Outside.of(rod, x, side)
     a, Z = outside.exponent(outside.material.eta), outside.material.impedance[0]
+    inside = rod.at(np.array([x - side.outward * outside.distance[0]])).eta.item()
+    if inside > outside.material.eta[0] / 2:  # It does not start here, but only leaves underflow.
+        return Boundary(x, side, Z)
     if a.high < 1 - _LINEAR:
         return Boundary(x, side, np.inf, abrupt=a)
     if a.low > 1 + _LINEAR:

@@ -79,6 +79,13 @@ def test_travel_times_of_which_one_is_the_sum_of_two():
     assert law.error < 1e-3
 
 
+def test_a_gaussian_viscosity_whose_tails_underflow():
+    problem = Problem([Layer(3, viscosity="exp(-((x - 1.3) / 0.1)^2)")])
+    system = kv.assemble(problem, 3000, mesh="vertex")
+    (slowest,), _ = kv.modes_near(system.M, system.D, system.K, 1.05j, 1)
+    assert kv.decay_law(problem).rate == pytest.approx(-2 * slowest.real, rel=1e-3)
+
+
 def test_a_barely_viscous_layer_has_its_least_damped_mode_high_up():
     """There reflection damps less as the viscosity damps more."""
     law = kv.decay_law(Problem([Layer(1, viscosity=1e-13), Layer(1, viscosity=1)]))

@@ -247,3 +247,11 @@ def test_constant_layers_give_one_list_however_they_are_written(friction):
         kv.Problem([kv.Layer(2, "1", ([0, 2], [0.02] * 2), friction=friction)]), 30
     )
     assert_same(found, expected, 1e-9)
+
+
+def test_a_graded_layer_thousands_of_waves_long():
+    """One Magnus step across it has a phase of 1e15, which must not pass for a step of rounding."""
+    problem = kv.Problem([kv.Layer(1, "1 + x"), kv.Layer(1, viscosity=1)])
+    (z,) = kv.eigenvalues(problem, 9994, min_frequency=9991)
+    travel = 2 * (2**0.5 - 1)
+    assert z.real == pytest.approx(-(2**0.5) / travel / np.sqrt(2 * z.imag), rel=1e-3)

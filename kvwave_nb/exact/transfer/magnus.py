@@ -100,7 +100,8 @@ def _too_long(rod: Rod, starts: Array, h: Array, z: Array) -> Array:
         c, m = np.abs(rod.law(rod.at((starts + h / 2)[:, None]), z))
         stress = np.sqrt(m / c) + 1 / (c * rod.length)
         error = gap[0, 0] + gap[1, 1] + gap[0, 1] * stress + gap[1, 0] / stress
-    good = (error < _STEP_ERROR + _PHASE_ROUNDING * np.abs(p)).all(axis=1)
+    radians = np.sqrt(c * m) * h[:, None]  # not |p|, which is vast on a step that is far too long
+    good = (error < _STEP_ERROR + _PHASE_ROUNDING * radians).all(axis=1)
     long: Array = ~good & (h > _SHORTEST * rod.interfaces[-1])
     return long
 
