@@ -154,7 +154,8 @@ def _times_to_check(options: Options) -> Array:
 
 def _affordable(family: Family, halvings: int, options: Options, times: Array) -> Iterator[Plan]:
     """Up to the family's own mesh whatever that costs; then while work and memory last."""
-    family.plan(1, options)  # Refuse bad options before any work.
+    if halvings:
+        family.plan(1, options)  # Refuse bad options before any work.
     for level in range(-halvings, 0):
         with suppress(IdleDamper):
             yield family.plan(2**level, replace(options, samples=2, snapshots=0), times)
