@@ -199,3 +199,17 @@ def test_a_live_page_says_which_name_it_uses(tmp_path, monkeypatch, capsys):
     with matplotlib.rc_context():
         Page(None, {"output_dir": tmp_path, "__session__": str(tmp_path / "old.ipynb")})
     assert "The files are called old," in capsys.readouterr().err
+
+
+def test_the_best_damper():
+    """The notebook's own cells, as far as the search, against independent values."""
+    cells = catalogue.code(catalogue.find("17"))
+    search = next(i for i, cell in enumerate(cells) if "def best_profile" in cell)
+    checks = """if True:
+        np.testing.assert_allclose([J_uniform, *found.values()], [12.525, 6.757, 6.757], rtol=2e-4)
+        assert not eta[12:-12].any()  # All of it lies within 0.15 of the walls.
+        least = optimize.minimize_scalar(lambda e: J_and_gradient(e + 0 * uniform)[0], (0.3, 0.6))
+        np.testing.assert_allclose([least.x, least.fun], [2**0.5 / np.pi, 1.1107], rtol=1e-3)
+        print("checked")
+    """
+    assert run_cells([*cells[: search + 1], checks], {}).endswith("checked\n")
