@@ -15,7 +15,7 @@ from ..fv.stability import Stability
 from ..fv.start import STARTS, unforced
 from ..model import inputs
 from .matrix_inputs import read_matrices, read_vector
-from .plan import SAMPLES, SNAPSHOTS, Voice, snapshot_steps, warn_of_start
+from .plan import SAMPLES, SNAPSHOTS, Voice, snapshots_that_fit, warn_of_start
 from .run import balance_error
 
 _DISTORTION = 1e-3  # of the data's energy, if the default step must be shortened at all
@@ -93,11 +93,12 @@ def march(
     steps = choose_steps(Stability(matrices.M, matrices.K), T, scheme, steps, None)
     if is_ours:
         steps = _enough_for_the_data(Scheme(*matrices, T / steps, THETA[scheme]), u0, v0, steps)
+    snapshots = snapshots_that_fit(snapshots, n)
     schedule = Schedule(
         T=T,
         steps=steps,
         sample_at=stored_steps("samples", samples, T, steps, records.PER_SAMPLE, with_ends=True),
-        snapshot_at=snapshot_steps(snapshots, T, steps, n),
+        snapshot_at=stored_steps("snapshots", snapshots, T, steps, n, with_ends=False),
     )
 
     method = Scheme(*matrices, schedule.dt, THETA[scheme])

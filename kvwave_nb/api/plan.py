@@ -59,11 +59,12 @@ class Plan:
         self, system: System, steps: int, options: Options, times: Array | None = None
     ) -> None:
         self.system, self.options = system, options
-        T, unknowns = options.T, len(system.x)
+        T, unknowns, snapshots = options.T, len(system.x), options.snapshots
         kind: type[Simulation] = Simulation
         if isinstance(system, MembraneSystem):
             kind = PatchSimulation if isinstance(system, Patches) else StripSimulation
             unknowns *= len(system.y)
+            snapshots = snapshots_that_fit(snapshots, unknowns)
 
         self._sample_at = stored_steps(
             "samples", options.samples, T, steps, records.PER_SAMPLE, with_ends=True
@@ -74,7 +75,7 @@ class Plan:
             # Forcing may make the energy jump, and it takes two more steps to see that.
             offsets = [-1, 0, 1, 2] if system.problem.is_forced else [0, 1]
             recorded = merged(recorded, np.add.outer(before, offsets).ravel().clip(0, steps))
-        snapshot_at = snapshot_steps(options.snapshots, T, steps, unknowns)
+        snapshot_at = stored_steps("snapshots", snapshots, T, steps, unknowns, with_ends=False)
         self.schedule = Schedule(T, steps, recorded, snapshot_at)
         self.simulation = kind(system, THETA[options.scheme], self.schedule)
         self.simulation.forcing.walls(np.array([steps]))  # Refuse now a drive that ends early.
@@ -140,11 +141,11 @@ class Plan:
         return Made(run, (schedule.sample_at + 0.5) * schedule.dt, series.log_energy)
 
 
-def snapshot_steps(snapshots: Times, T: float, steps: int, unknowns: int) -> Array:
-    """By default, a large system keeps fewer."""
+def snapshots_that_fit(snapshots: Times, unknowns: int) -> Times:
+    """Fewer than the default, for a large system. What the user asked for stands."""
     if snapshots is SNAPSHOTS:
-        snapshots = max(2, min(SNAPSHOTS, _STORED_BY_DEFAULT // unknowns))
-    return stored_steps("snapshots", snapshots, T, steps, unknowns, with_ends=False)
+        return max(2, min(SNAPSHOTS, _STORED_BY_DEFAULT // unknowns))
+    return snapshots
 
 
 def warn_of_start(start: StartName, first: FirstSteps) -> None:

@@ -135,3 +135,8 @@ def test_runs_with_nowhere_to_cache():
         "print(kv.solve(kv.Problem([kv.Layer(1)], 'x * (1 - x)'), 9).energy[-1])"
     )
     assert float(python(code)) == pytest.approx(1 / 6, rel=1e-3)
+
+
+def test_a_large_rod_keeps_all_of_its_default_snapshots(monkeypatch):
+    monkeypatch.setattr("kvwave_nb.api.plan._STORED_BY_DEFAULT", 1000)
+    assert len(kv.solve(rod(), 5, cells=100).u) == 101
