@@ -20,8 +20,16 @@ FORMAT_VERSION = 3
 SERIES = ("t", "energy", "log_energy", "dissipated", "work", "l2_norm", "h1_norm")
 _ARRAYS = (*SERIES, "x", "snapshot_t", "u")
 _SETTINGS = (
-    *("cells", "steps", "scheme", "mesh", "method", "start", "rows", "requested_dt"),
-    *("rtol", "floor"),
+    "cells",
+    "steps",
+    "scheme",
+    "mesh",
+    "method",
+    "start",
+    "rows",
+    "requested_dt",
+    "rtol",
+    "floor",
 )
 _FIELDS = ("u0", "v0", "left", "right", "source", "height")
 

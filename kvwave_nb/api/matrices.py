@@ -53,7 +53,8 @@ def scheme_eigenvalues(
     rods = [system]
     if isinstance(system, Strips):
         rods = [system.rod(mode) for mode in range(len(system.mu2))]
-    if (unknowns := rods[0].M.shape[0]) > MAX_DENSE:
+    unknowns = rods[0].M.shape[0]
+    if unknowns > MAX_DENSE:
         remedy = f"dense matrices are limited to {MAX_DENSE} unknowns; use fewer, or modes_near"
         raise inputs.bad("cells", unknowns, remedy)
 

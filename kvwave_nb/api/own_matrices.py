@@ -16,33 +16,17 @@ from ..fv.start import STARTS, unforced
 from ..model import inputs
 from .matrix_inputs import read_matrices, read_vector
 from .plan import SAMPLES, SNAPSHOTS, Voice, snapshots_that_fit, warn_of_start
-from .run import balance_error
+from .run import Evolved, balance_error
 
 _DISTORTION = 1e-3  # of the data's energy, if the default step must be shortened at all
 _STEPS_WITHOUT_A_LIMIT = 1000  # by default, if K is zero
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class History:
+class History(Evolved):
     """What `march` returns. The names mean what they mean in a `Run`."""
 
-    steps: int
-    scheme: SchemeName
     start: FirstStep
-    t: Array
-    energy: Array
-    log_energy: Array
-    dissipated: Array
-    snapshot_t: Array
-    u: Array  #: [snapshot, unknown]
-
-    @property
-    def T(self) -> float:
-        return float(self.t[-1])
-
-    @property
-    def dt(self) -> float:
-        return self.T / self.steps
 
     @property
     def balance_error(self) -> float:
@@ -154,7 +138,8 @@ def modes_near(
     """
     z, count = inputs.complex_number("z", z), inputs.count("count", count)
     matrices = read_matrices(M, D, K)
-    if count > (most := 2 * matrices.M.shape[0]):
+    most = 2 * matrices.M.shape[0]
+    if count > most:
         raise inputs.bad("count", count, f"these matrices have only {most} eigenvalues")
     with display.progress_bar(None, "search", None):
         found = modes.nearest(*matrices, z, count)

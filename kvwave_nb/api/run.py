@@ -33,7 +33,31 @@ def spread(count: int, evenly: int, logarithmically: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Run:
+class Evolved:
+    """What `solve` and `march` both record."""
+
+    steps: int
+    scheme: SchemeName
+    t: Array
+    energy: Array
+    log_energy: Array  #: ln E, right even where E underflows
+    dissipated: Array  #: the sum of dt V.D.V over all steps so far
+    snapshot_t: Array
+    u: Array  #: u[j] is the profile at snapshot_t[j]; a membrane's has shape (len(y), len(x))
+
+    @property
+    def T(self) -> float:
+        """The final time."""
+        return float(self.t[-1])
+
+    @property
+    def dt(self) -> float:
+        """The step that was taken."""
+        return self.T / self.steps
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Run(Evolved):
     """What `solve` returns. Its arrays are read-only.
 
     The energy is the scheme's own. It is labelled t as in the paper, but is centred at t + dt / 2.
@@ -41,21 +65,13 @@ class Run:
 
     problem: Problem
     cells: tuple[int, ...]
-    steps: int
-    scheme: SchemeName
     mesh: MeshName
     method: Literal["step", "jump"]  #: whichever was used
     requested_dt: float | None  #: the `dt` given to `solve`, before it was shortened
-    t: Array
-    energy: Array
-    log_energy: Array  #: ln E, right even where E underflows
-    dissipated: Array  #: the sum of dt V.D.V over all steps so far
     work: Array  #: done so far by the source and the driven ends
     l2_norm: Array
     h1_norm: Array
     x: Array  #: positions of the unknowns
-    snapshot_t: Array
-    u: Array  #: u[j] is the profile at snapshot_t[j]; a membrane's has shape (len(y), len(x))
     start: FirstStep = "paper"  #: the first step that was taken
     rows: int | None = None  #: a membrane's cells in y
     y: Array | None = None  #: the positions of its rows of unknowns
@@ -75,16 +91,6 @@ class Run:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickled `system` may be that of another release, so it is assembled anew."""
         vars(self).update({name: value for name, value in state.items() if name != "system"})
-
-    @property
-    def T(self) -> float:
-        """The final time."""
-        return float(self.t[-1])
-
-    @property
-    def dt(self) -> float:
-        """The step that was taken."""
-        return self.T / self.steps
 
     @cached_property
     def system(self) -> System:

@@ -77,7 +77,8 @@ def solve(
         progress=progress,
     )
     rtol = inputs.optional(inputs.fraction)("rtol", rtol)
-    if not 0 <= (floor := inputs.number("floor", floor)) < 1:
+    floor = inputs.number("floor", floor)
+    if not 0 <= floor < 1:
         raise inputs.bad("floor", floor, "give a share of the largest energy, from 0 to under 1")
     problem = frozen(problem, options.T)
     cells = _CELLS if cells is None else cells

@@ -87,9 +87,7 @@ class Grid:
 
     def means(self, name: str) -> Array:
         """The mean of a coefficient over each cell."""
-        halves = self.half_means(name)
-        means: Array = (halves[::2] + halves[1::2]) / 2
-        return means
+        return cell_means(self.half_means(name))
 
     def stiffness(self) -> Array:
         """The k of each cell: its mean, or its harmonic mean if k jumps or varies fast inside.
@@ -103,6 +101,12 @@ class Grid:
         gauss = rule(self.edges, [k])
         compliance = gauss.means(1 / coefficient_at(self.problem, "stiffness", gauss.x))
         return np.where(gauss.rough, 1 / compliance, mean)
+
+
+def cell_means(halves: Array) -> Array:
+    """From those of half cells, along the last axis."""
+    means: Array = (halves[..., ::2] + halves[..., 1::2]) / 2
+    return means
 
 
 def make_grid(problem: Problem, cells: Cells) -> Grid:

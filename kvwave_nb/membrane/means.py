@@ -42,14 +42,19 @@ def slices_in_layer(problem: Problem, name: str, j: int) -> dict[str, list[Piece
 
 
 def quarter_means(
-    problem: Problem, name: str, j: int, x_edges: Array, y_edges: Array, power: int = 1
+    problem: Problem,
+    name: str,
+    j: int,
+    slices: dict[str, list[Pieces]],
+    x_edges: Array,
+    y_edges: Array,
+    power: int,
 ) -> Means:
     """Between these edges of half cells."""
 
     def c(x: Array, y: Array) -> Array:
         return problem.coefficient(name, j, x, y)
 
-    slices = slices_in_layer(problem, name, j)
     points = _POINTS if len(x_edges) * len(y_edges) < _MANY_QUARTERS else _POINTS_IF_MANY
     rules = rule(x_edges, slices["x"], points), rule(y_edges, slices["y"], points)
     of_c, of_power = _by_rules(c, *rules, power)

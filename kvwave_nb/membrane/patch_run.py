@@ -7,6 +7,7 @@ import numpy as np
 
 from .._support.types import Array, MethodName
 from ..fv import loop, plain, shortfalls, start
+from ..fv.mesh import cell_means
 from ..fv.plain import Motion, Steps
 from ..fv.records import Listener, Outcome
 from ..fv.scheme import Scheme
@@ -14,8 +15,7 @@ from ..fv.shortfalls import NOTABLE, Shortfall
 from ..fv.simulation import Costs, Route
 from ..fv.start import FirstSteps
 from ..model import inputs
-from .means import slices_in_layer
-from .patches import Part, Patches, cell_means
+from .patches import Part, Patches
 from .simulation import MembraneSimulation
 
 # Nanoseconds, as measured: for a step itself; in it for a node, and more if that is factorised;
@@ -92,14 +92,14 @@ class PatchSimulation(MembraneSimulation):
 
     def _smeared(self, name: str, part: Part) -> tuple[float, tuple[int, int]]:
         """The share of c^2, or of 1 / k, that the cells' means miss; and the worst cell."""
-        means, whole = (cell_means(cell_means(array).T).T for array in part.means[:2])
+        means, whole = _over_cells(part.means.of_c), _over_cells(part.means.of_power)
         lost = whole - (1 / means if name == "stiffness" else means**2)
         row, column = np.unravel_index(lost.argmax(), lost.shape)
-        return lost.sum() / (whole.sum() or 1), (int(row), int(column) + part.halves.start // 2)
+        return lost.sum() / (whole.sum() or 1), (int(row), int(column) + part.cells.start)
 
     def _idle(self) -> tuple[float, tuple[int, int]]:
         """The share of the viscosity in cells that have no viscous link along x, or along y."""
-        eta = cell_means(cell_means(self.system.quarter_means("viscosity")).T).T
+        eta = _over_cells(self.system.quarter_means("viscosity"))
         in_x, in_y = self.system.links("viscosity")
         unlinked = (in_x[:, :-1] + in_x[:, 1:] == 0) | (in_y[:-1] + in_y[1:] == 0)
         amounts = eta * self.system.grid.h
@@ -118,11 +118,15 @@ class PatchSimulation(MembraneSimulation):
 
     def _missed_by_slices(self, name: str, part: Part) -> Iterator[Shortfall]:
         """A slice also meets a line that is so thin as to pass between the points of every rule."""
-        slices = slices_in_layer(self.system.problem, name, part.layer)
         for axis in self.axes:
-            pieces, edges = slices[axis.variable], axis.grid.edges
+            pieces, edges = part.slices[axis.variable], axis.grid.edges
             if axis.variable == "x":
-                edges = edges[part.halves.start // 2 : part.halves.stop // 2 + 1]
+                edges = edges[part.edges]
             loss = shortfalls.worst_loss(pieces, edges)
             if loss.share > NOTABLE:
                 yield shortfalls.too_narrow(name, axis, loss, "it is too thin for them to carry")
+
+
+def _over_cells(quarters: Array) -> Array:
+    """The means [row, column], from those of the quarter cells."""
+    return cell_means(cell_means(quarters).T).T

@@ -21,6 +21,7 @@ from scipy import sparse
 
 from .._support.types import Array, Cells, Count, MeshName
 from ..fv.assembly import System, assemble_rod, link_weights
+from ..fv.mesh import cell_means
 from ..fv.scheme import form
 from ..fv.stability import Stability
 from ..model import fields
@@ -30,7 +31,7 @@ from ..model.problem import COEFFICIENTS, Problem, resistance
 from .means import Means, quarter_means, slices_in_layer
 from .system import MembraneSystem, assemble_column
 
-#: The implicit scheme factorises every node, and on so many that takes about 2 GB.
+#: The implicit scheme factorises every node, and its factors grow faster than the cells.
 MAX_CELLS = 1_100_000
 _TRIAL_POINTS = 16  # a side, for a layer's mean material. That only shares out cells.
 
@@ -45,9 +46,19 @@ class Links(NamedTuple):
 class Part(NamedTuple):
     """A coefficient of y in one layer."""
 
-    layer: int
     halves: slice  #: the layer's half columns
+    slices: dict[str, list[Pieces]]  #: along "x" and along "y"
     means: Means
+
+    @property
+    def cells(self) -> slice:
+        """The layer's columns."""
+        return slice(self.halves.start // 2, self.halves.stop // 2)
+
+    @property
+    def edges(self) -> slice:
+        """Their edges."""
+        return slice(self.cells.start, self.cells.stop + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +83,9 @@ class Patches(MembraneSystem):
             if fields.depends_on_y(getattr(layer, name)):
                 first, end = first_halves[j : j + 2]
                 edges = self.grid.half_edges[first : end + 1], self.column.grid.half_edges
-                yield Part(j, slice(first, end), quarter_means(self.whole, name, j, *edges, power))
+                slices = slices_in_layer(self.whole, name, j)
+                means = quarter_means(self.whole, name, j, slices, *edges, power)
+                yield Part(slice(first, end), slices, means)
 
     def quarter_means(self, name: str) -> Array:
         """[half row, half column]."""
@@ -92,12 +105,10 @@ class Patches(MembraneSystem):
         if name == "stiffness":
             along_x[:] = self.grid.stiffness()
             for part in self.parts[name]:
-                cells = slice(part.halves.start // 2, part.halves.stop // 2)
-                slices = slices_in_layer(self.whole, name, part.layer)
-                x_edges = self.grid.edges[cells.start : cells.stop + 1]
-                along_x[:, cells] = _stiffness(part.means, x_edges, slices["x"])
+                x_edges, y_edges = self.grid.edges[part.edges], self.column.grid.edges
+                along_x[:, part.cells] = _stiffness(part.means, x_edges, part.slices["x"])
                 turned = Means(*(array.T for array in part.means))
-                along_y[part.halves] = _stiffness(turned, self.column.grid.edges, slices["y"])
+                along_y[part.halves] = _stiffness(turned, y_edges, part.slices["y"])
         return Links(
             in_x=_weights(self, self.column, along_x), in_y=_weights(self.column, self, along_y).T
         )
@@ -126,23 +137,22 @@ class Patches(MembraneSystem):
         return self._matrices[2].copy()
 
     @cached_property
+    def _stability(self) -> Stability:
+        M, _, K = self._matrices
+        return Stability(M, K)
+
+    @cached_property
     def stability_limit(self) -> float:
-        return Stability(self.M, self.K).stability_limit
+        return self._stability.stability_limit
 
     def is_surely_stable(self, dt: float) -> bool:
-        return Stability(self.M, self.K).is_surely_stable(dt)
+        return self._stability.is_surely_stable(dt)
 
     def h1_norm(self, u: Array) -> Array:
         """sqrt(U.K.U), over the last two axes."""
         flat = np.reshape(u, (-1, len(self.x) * len(self.y)))
         norm: Array = np.sqrt(form(flat, self._matrices[2], flat)).reshape(np.shape(u)[:-2])
         return norm
-
-
-def cell_means(halves: Array) -> Array:
-    """From those of half cells, along the last axis."""
-    means: Array = (halves[..., ::2] + halves[..., 1::2]) / 2
-    return means
 
 
 def _stiffness(means: Means, edges: Array, slices: list[Pieces]) -> Array:
