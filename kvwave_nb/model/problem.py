@@ -1,8 +1,10 @@
 """The continuous problem: rho u_tt + gamma u_t = (k u_x + eta u_xt)_x + f on (0, L)."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import accumulate
 from typing import Literal
 
 import numpy as np
@@ -145,13 +147,18 @@ class Problem:
     @property
     def interfaces(self) -> Array:
         """Where the layers meet, with 0 and L."""
-        widths = [layer.width for layer in self.layers]
-        return np.array([math.fsum(widths[:j]) for j in range(len(widths) + 1)])
+        return self._interfaces.copy()
+
+    @cached_property
+    def _interfaces(self) -> Array:
+        """The sums are exact, and rounded once: ten layers of 0.1 end at 1."""
+        widths = (Fraction(layer.width) for layer in self.layers)
+        return np.array([0, *accumulate(widths)], dtype=float)
 
     @property
     def length(self) -> float:
         """The total width L."""
-        return math.fsum(layer.width for layer in self.layers)
+        return float(self._interfaces[-1])
 
     @property
     def ends(self) -> tuple[End, End]:

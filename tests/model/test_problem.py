@@ -1,3 +1,5 @@
+import math
+
 import pytest
 from helpers import python, rod
 
@@ -41,3 +43,10 @@ def test_displays():
 def test_import_is_light():
     heavy = "{'numba', 'matplotlib', 'papermill', 'pandas'}"
     assert python(f"import sys, kvwave_nb; print({heavy} & set(sys.modules))") == "set()"
+
+
+def test_the_interfaces_gather_no_rounding_and_cannot_be_changed():
+    problem = kv.Problem([kv.Layer(0.1)] * 10)
+    problem.interfaces[-1] = 7
+    assert problem.interfaces.tolist() == [math.fsum([0.1] * j) for j in range(11)]
+    assert problem.length == 1
