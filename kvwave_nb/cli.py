@@ -27,9 +27,8 @@ class _Terminated(KeyboardInterrupt):
 @contextmanager
 def _catching_signals() -> Iterator[None]:
     def terminate(number: int, _: object) -> NoReturn:
-        for (
-            caught
-        ) in before:  # A closing terminal sends a second one, which would stop the cleaning.
+        # A closing terminal sends a second one, which would stop the cleaning.
+        for caught in before:
             signal.signal(caught, lambda *_: None)
         raise _Terminated(number)
 

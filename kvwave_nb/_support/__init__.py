@@ -1,4 +1,4 @@
-"""Types, atomic files, progress bars and HTML tables.
+"""Types, atomic files, threads, progress bars and HTML tables.
 
 Imports nothing else from the package.
 """

@@ -4,8 +4,8 @@ A method offers an attempt for each of several rounds, each dearer and finer tha
 sit out the first few. An attempt gives values at some times, with an estimate of their errors.
 
     In each round the methods take turns, in the order given. Each works on the times whose best
-    error so far is above the aim. It leaves a time alone once its trend there shows that
-    its last attempt would still miss the tolerance.
+    error so far is above the aim. It leaves a time alone once its trend there shows that its last
+    attempt would still miss the tolerance.
 
 Each time keeps the value whose estimated error is least.
 """

@@ -97,7 +97,8 @@ class Simulation:
     def routes(self, method: MethodName) -> Iterator[Route]:
         """Those worth trying, in turn. The next is needed only if rounding has spoilt the last."""
         if method == "jump":
-            if obstacle := jumping.obstacle(self.system):
+            obstacle = jumping.obstacle(self.system)
+            if obstacle:
                 raise inputs.bad("method", method, f'{obstacle}; use method="step"')
             yield Route("jump", self.jump)
             return

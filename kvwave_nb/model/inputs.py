@@ -90,8 +90,8 @@ def complex_number(name: str, value: object) -> complex:
     if isinstance(value, str):
         given = re.sub(r"i(\)?)$", r"j\1", tidy(value).replace(" ", ""))
     try:
-        if np.ndim(given) == 0 and np.isfinite(result := complex(given)):
-            return result
+        if np.ndim(given) == 0 and np.isfinite(complex(given)):
+            return complex(given)
     except (TypeError, ValueError):
         pass
     raise bad(name, value, "give one finite complex number, such as -0.1 + 3j")

@@ -102,9 +102,10 @@ class _Reader(NamedTuple):
         display.warn(f"{self.name}: {doubt}")
 
     def samples(self) -> Samples:
+        names = getattr(getattr(self.given, "dtype", None), "names", None)  # of a structured array
         if hasattr(self.given, "iloc"):
             columns = self.from_pandas()
-        elif names := getattr(getattr(self.given, "dtype", None), "names", None):
+        elif names:
             columns = self.choose([_Column(name, self.given[name]) for name in names])
         else:
             columns = self.from_sequence()
@@ -289,7 +290,8 @@ class _Reader(NamedTuple):
         """Name the cause if the text came from a wrong separator, a header or a row of units."""
         texts = [_texts(column.cells) for column in columns]
         for row, text in (item for found in texts for item in found.items()):
-            if re.search(r"\d", text) and (joined := _JOINED.fullmatch(text.strip())):
+            joined = _JOINED.fullmatch(text.strip())
+            if joined and re.search(r"\d", text):
                 sep = "".join(joined.groups("")).replace(" ", r"\s+")
                 raise self.refusal(
                     f"{text!r}, in row {row}, is two cells read as one, so the separator is "

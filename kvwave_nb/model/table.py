@@ -117,11 +117,7 @@ def read_table(name: str, given: Any, variables: str) -> Table:
                 f"{name} is a table with a missing or infinite {what} in row {row}: {remedy}"
             )
     for i, axis in enumerate(axes):
-        order = (
-            np.argsort(axis, kind="stable")
-            if axis[0] < axis[-1]
-            else np.argsort(-axis, kind="stable")[::-1]
-        )
+        order = _rising_order(axis)
         axes[i], values = axis[order], np.take(values, order, axis=-1 - i)
         twice = np.diff(axes[i]) == 0
         if twice.all() or (twice.any() and np.ptp(np.diff(order)) > 0):
@@ -130,3 +126,10 @@ def read_table(name: str, given: Any, variables: str) -> Table:
                 "order: sort it, or give each point once"
             )
     return Table(axes, values)
+
+
+def _rising_order(axis: Array) -> Array:
+    """The two values at a jump keep their sides, also in a table that runs backward."""
+    if axis[0] < axis[-1]:
+        return np.argsort(axis, kind="stable")
+    return np.argsort(-axis, kind="stable")[::-1]

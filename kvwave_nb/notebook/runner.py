@@ -100,9 +100,8 @@ class _Queue:
         self._quiet = quiet
         self._kernels: list[Kernel] = []
         self._stopped = threading.Event()
-        self._working: set[int] = (
-            set()
-        )  # threads. Ctrl-C may come before the pool has returned one.
+        # The threads sign in themselves, since Ctrl-C may come before the pool has returned one.
+        self._working: set[int] = set()
 
     def work(self) -> None:
         """Take jobs until none is left.

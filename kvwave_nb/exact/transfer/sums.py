@@ -30,8 +30,8 @@ from .tail import CRUDE, FINE, Cavity, Rays
 #: Roughly how many modes each successive sum takes one by one.
 MODE_COUNTS = (80, 160, 320, 640, 1280, 2560)
 _TIMES_AT_ONCE = 512  # More would leave the processor's cache.
-#: Kinks in the data that become interfaces, besides the layers' own. Each mode costs the cube of
-#: the number of layers, so data with more, such as a table, are left to their series.
+#: Kinks in the data that become interfaces, besides the layers' own. Each layer adds to the cost of
+#: every mode, so data with more, such as a table, are left to their series.
 _MOST_BREAKS = 8
 #: Sums are not tried on data that hold more radians than this along the rod, since even the longest
 #: would not reach them. The second is for a quick answer, which has no time for a long sum.

@@ -56,9 +56,8 @@ class Tile:
     def energy(self, t: Array) -> Array:
         energies = np.zeros(len(t))
         alive = -2 * self.least_damping * t > FAINT_IN_TIME
-        z = (
-            self.z - 1j * self.z.imag[:1]
-        )  # A common frequency cancels, and would only add rounding.
+        # A common frequency cancels, and would only add rounding.
+        z = self.z - 1j * self.z.imag[:1]
         now = np.exp(np.outer(t[alive], z))
         energies[alive] = np.vecdot(now, now @ self.G).real
         return energies

@@ -39,9 +39,8 @@ class Chain(NamedTuple):
     s: Array  #: springs
     k: Array  #: stiffness
     d: Array  #: viscosity / dt
-    inverse: (
-        Array  #: 1 / the pivots of A; this and the next two are filled in by `damper.factorise`
-    )
+    # These three are filled in by `damper.factorise`.
+    inverse: Array  #: 1 / the pivots of A
     below: Array  #: -A[i, i - 1] / the pivot
     above: Array  #: -A[i, i + 1] / the pivot
 
