@@ -69,12 +69,12 @@ class DecayLaw:
         return display.table(f"Decay law: {self._verdict()}", rows, note=_CAUTION)
 
 
-def digits_that_hold(value: float, error: float) -> str:
+def digits_that_hold(value: float, error: float, most: int = _MOST_DIGITS) -> str:
     """The value, rounded to the first decimal place that is no finer than its error."""
-    digits = _MOST_DIGITS
+    digits = most
     if 0 < error < np.inf and 0 < value < np.inf:
         digits = int(np.floor(np.log10(value)) - np.ceil(np.log10(error))) + 1
-    return f"{float(f'{value:.{np.clip(digits, 1, _MOST_DIGITS)}g}'):g}"
+    return f"{float(f'{value:.{np.clip(digits, 1, most)}g}'):g}"
 
 
 class Candidate(NamedTuple):
