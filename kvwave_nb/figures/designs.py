@@ -59,7 +59,10 @@ def strings(
 def best_damper(
     profiles: Mapping[str, tuple[Array, Array]], runs: Mapping[str, Run], uniform: float
 ) -> Figure:
-    """Viscosities as (cell edges, values), beside the uniform one; and the energies."""
+    """Viscosities as (cell edges, values), beside the uniform one; and the energies.
+
+    Each of those ends at its run's `floor`, under which `rtol` does not vouch for it.
+    """
     figure, (left, right) = panels("ab", ["The best viscosity", "The energy"], height=3.3)
     for (label, (edges, eta)), style in zip(profiles.items(), ("-", "--"), strict=False):
         left.plot(edges.repeat(2)[1:-1], eta.repeat(2), style, label=label)
@@ -67,7 +70,8 @@ def best_damper(
     left.set(xlabel="$x$", ylabel=r"$\eta(x)$", xmargin=0.01)
     left.legend(loc="upper center")
     for (label, run), colour in zip(runs.items(), ("C0", "black"), strict=False):
-        plots.energy(run, right, scale="log", label=label, color=colour)
+        end = run.t[run.energy >= (run.floor or 0) * run.energy.max()][-1]
+        plots.energy(run, right, window=(0, end), scale="log", label=label, color=colour)
     right.legend(loc="upper right")
     return figure
 
