@@ -26,18 +26,17 @@ MAX_SIZE = 600_000  #: basis functions
 
 
 class _Level(NamedTuple):
-    """One set of elements. No two have the same edges, so they do not share an error."""
+    """One set of elements."""
 
     degree: int
     tolerance: float  #: of `elements.fit`, for each radian along the rod
-    excess: float  #: the frequency that they are fitted to, over the one asked for
 
 
 _LEVELS = (
-    _Level(degree=12, tolerance=1e-7, excess=1.0),
-    _Level(degree=14, tolerance=3e-9, excess=1.15),
-    _Level(degree=17, tolerance=9e-11, excess=1.3),
-    _Level(degree=20, tolerance=2.7e-12, excess=1.45),
+    _Level(degree=12, tolerance=1e-7),
+    _Level(degree=14, tolerance=3e-9),
+    _Level(degree=17, tolerance=9e-11),
+    _Level(degree=20, tolerance=2.7e-12),
 )
 _AGREEMENT = 5e-5  # between two levels: half of the promised error
 #: w ||R|| is the condition number. Beyond this, rounding alone may pass `_AGREEMENT`.
@@ -94,7 +93,7 @@ def _creep_of(rod: Rod, frequency: float, norm: float) -> float:
 
 def _elements_for(rod: Rod, frequency: float, level: _Level, creep: float) -> elements.Elements:
     """They hold two radians more than the wave needs, so that a low frequency still has some."""
-    z = 1j * (level.excess * frequency + 2 / rod.travel)
+    z = 1j * (frequency + 2 / rod.travel)
     tolerance = level.tolerance / (1 + frequency * rod.travel)
     basis = elements.fit(rod, z, level.degree, tolerance, MAX_SIZE, creep=creep)
     if basis is None:

@@ -20,7 +20,7 @@ def test_reference_values(a, frequency, norm):
 
 
 @pytest.mark.parametrize(("eta", "gamma"), [(0, 0), (0, 0.7), (0.05, 0), (3, 1)])
-@pytest.mark.parametrize("unit", [1, 1e-4])
+@pytest.mark.parametrize("unit", [1, 1e-4, 1e-15])
 def test_a_uniform_rod_splits_into_two_by_two_blocks(eta, gamma, unit):
     """Time is counted in the given unit."""
     w, n = np.array([0, 2, 9.5, 40]), np.append(np.arange(1, 300), 1e6) * np.pi
@@ -39,6 +39,22 @@ def test_a_norm_just_above_the_bound_from_creep():
     np.testing.assert_allclose(norms, [1.002213, 0.998595, 0.998595], rtol=2e-6)
 
 
+@pytest.mark.parametrize(("delta", "a"), [(1, 0.25), (0.1, 0.25), (0.1, 0.05)])
+def test_the_inverse_beside_a_steep_ramp(delta, a):
+    """A^-1 takes the strain p and the velocity g to the strain G - eta p, less its mean, and the
+    velocity P. G and P are their integrals, here by the midpoint rule.
+    """
+    n = 400
+    x = (np.arange(n) + 0.5) * 2 / n
+    eta = np.diag(delta * np.maximum(x - 1, 0) ** a)
+    integral, centred = (np.tri(n) - np.eye(n) / 2) * 2 / n, np.eye(n) - 1 / n
+    inverse = np.block(
+        [[-centred @ eta @ centred, centred @ integral], [integral @ centred, np.zeros((n, n))]]
+    )
+    problem = kv.Problem([kv.Layer(1), kv.Layer(1, viscosity=f"{delta} * (x - 1)^{a}")])
+    assert kv.resolvent_norm(problem, 0) == pytest.approx(np.linalg.norm(inverse, 2), rel=5e-5)
+
+
 @pytest.mark.parametrize("viscosity", ["(x - 1)^2", "3 * (x - 1)^4", "2 * sin(pi * x)^2"])
 def test_a_plain_grid(viscosity):
     """The distance to the spectrum, 1 / norm, changes no faster than the frequency."""
@@ -46,6 +62,18 @@ def test_a_plain_grid(viscosity):
     norms = kv.resolvent_norm(kv.Problem([kv.Layer(1), kv.Layer(1, viscosity=viscosity)]), w)
     assert (np.abs(np.diff(1 / norms)) <= np.diff(w)).all()
     np.testing.assert_allclose(norms[:3], norms[6:3:-1], rtol=1e-4)
+
+
+def test_a_sharp_peak_that_a_faint_narrow_feature_moves():
+    """Friction gamma damps every mode by gamma / 2, so at a distance of gamma / 2 along the axis
+    the norm is sqrt(2) / gamma. There it is most sensitive to the frequency of the mode.
+    """
+    gamma = 1e-4
+    layer = kv.Layer(1, "1 + 0.001 * exp(-((x - 0.3) / 0.002)^2)", friction=gamma)
+    problem = kv.Problem([layer])
+    mode = kv.eigenvalues(problem, 35)[-1]
+    norm = kv.resolvent_norm(problem, mode.imag + gamma / 2)
+    assert norm == pytest.approx(np.sqrt(2) / gamma, rel=1e-4)
 
 
 def test_near_zero_when_the_creep_is_slow():

@@ -29,6 +29,9 @@ _POINTS = 24
 _SMALLEST = 1e-10
 #: The share of an element that is cut off toward a singular end. Near 0.2 the fewest are needed.
 _GRADING = 0.2
+#: No cut leaves less than this share of an element. A breakpoint that is nearer to an end may not
+#: matter, and so thin an element would cost digits. If it does matter, the grading reaches it.
+_SLIVER = 0.01
 
 
 class Motion(NamedTuple):
@@ -183,9 +186,7 @@ def _missed_density(elements: Elements, z: complex, creep: float) -> Array:
     if creep:
         functions.append(1 / material.modulus(-creep))
     for f in functions:
-        constant = len(x) == len(elements.widths) and (f == f[:, :1]).all()
-        if not constant:
-            density += elements.misfit(f) / np.abs(f) / np.sum(np.abs(f) * weights)
+        density += elements.misfit(f) / np.abs(f) / np.sum(np.abs(f) * weights)
     if elements.data:
         strain, velocity = elements.data.strain(x), elements.data.velocity(x)
         whole = np.sum((material.k * strain**2 + material.rho * velocity**2) * weights)
@@ -197,8 +198,8 @@ def _missed_density(elements: Elements, z: complex, creep: float) -> Array:
 def _cuts(elements: Elements, z: complex, tolerance: float, creep: float) -> Array:
     """Where to cut the elements that miss too much, or that hold too much phase.
 
-    One that misses too much is cut at its middle breakpoint, if it holds any; or else near one end,
-    if the misfit crowds there. Any other is cut in half.
+    One that misses too much is cut at its middle breakpoint, if it holds any clear of its ends; or
+    else near one end, if the misfit crowds there. Any other is cut in half.
     """
     low, high, widths = elements.edges[:-1], elements.edges[1:], elements.widths
     smallest = _SMALLEST * elements.rod.length
@@ -215,7 +216,8 @@ def _cuts(elements: Elements, z: complex, tolerance: float, creep: float) -> Arr
     cuts = np.where(rough & (centroid > near_high), near_high, cuts)
 
     breaks = np.sort(np.concatenate([part.breaks for part in elements.functions]))
-    first, last = np.searchsorted(breaks, [low + smallest, high - smallest])
+    margin = np.maximum(_SLIVER * widths, smallest)
+    first, last = np.searchsorted(breaks, [low + margin, high - margin])
     broken = rough & (first < last)
     cuts[broken] = breaks[(first[broken] + last[broken]) // 2]
     chosen: Array = cuts[(rough | long) & (_GRADING * widths > smallest)]
