@@ -12,6 +12,7 @@ from scipy.sparse.linalg import eigsh, splu
 
 import kvwave_nb as kv
 from kvwave_nb import Layer, Problem, plots
+from kvwave_nb.membrane.solution import MembraneSolution
 
 U0 = "x * (L - x) * y * (H - y) * exp(x * y)"
 
@@ -238,3 +239,19 @@ def test_warnings(u0, v0, message):
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("t", "rtol", "quick", "most"),
+    [
+        pytest.param(0.1, 0.1, False, 8, id="the rest is small"),
+        pytest.param(0.1, 0.02, True, 8, id="a quick answer"),
+        pytest.param(30, 0.01, False, 31, id="those beyond the last may hold it all"),
+    ],
+)
+def test_transverse_modes_are_solved_only_while_they_help(t, rtol, quick, most):
+    problem = Problem([Layer(1, friction=1)], "sin(pi * x) * min(y, 1 - y)", height=1)
+    solution = MembraneSolution(problem)
+    solution.energy(np.array([t]), rtol, quick=quick)
+    solved = [mode for mode in solution.modes if "galerkin" in vars(mode)]
+    assert len(solved) <= most < len(solution.modes)

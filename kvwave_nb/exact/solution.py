@@ -76,7 +76,7 @@ class ExactSolution:
                 f"there are {layers:,} layers, and the limit of the exact solution is "
                 f"{MAX_LAYERS:,}; merge some, or use solve"
             )
-        if self.sums is None or not self.sums.can_hold_data(self.initial_energy, quick):
+        if self.sums is None or not self.sums.can_hold_data(quick):
             return [self.galerkin]
         if self.tiles is None:
             return [self.sums, self.galerkin]

@@ -3,6 +3,10 @@ import pytest
 from helpers import rod
 
 import kvwave_nb as kv
+from kvwave_nb.analysis.trust import _finest
+from kvwave_nb.api.plan import Options
+from kvwave_nb.api.refinement import Family
+from kvwave_nb.exact.refinement import Estimate
 
 
 def test_the_time_is_where_the_run_leaves_the_exact_energy():
@@ -71,3 +75,53 @@ def test_a_hammer_on_steel_and_rubber():
         kv.solve(kv.Problem(layers, left="free", v0="x < 0.1"), 0.005, cells=200)
     )
     assert 0.0035 < trust.time <= 0.0041
+
+
+class Pretence:
+    """An exact solution by which a run of constant energy is `off` after t = 5, with some doubt."""
+
+    def __init__(self, run, off, doubt):
+        self.initial_energy, self.off, self.doubt = run.energy[0], off, doubt
+        self.latest = 0
+
+    def energy(self, t, rtol, **_):
+        self.latest = t.max()
+        return Estimate(self.initial_energy / (1 + self.off * (t > 5)), self.doubt * (t > 5))
+
+
+@pytest.mark.parametrize(
+    ("tolerance", "off", "doubt", "reference", "time"),
+    [
+        pytest.param(0.1, 0.095, 0.001, "exact", 100, id="within, doubt and all"),
+        pytest.param(0.1, 0.095, 0.009, "exact", 5, id="the doubt counts against the tolerance"),
+        pytest.param(0.1, 0, 0.02, "refined", None, id="a doubt over 1%"),
+        pytest.param(0.01, 0, 0.005, "refined", None, id="a doubt of half the tolerance"),
+        pytest.param(0.1, 2, 0.1, "exact", 5, id="so far off that the doubt does not matter"),
+        pytest.param(0.1, 0.25, 0.1, "refined", None, id="not so far off"),
+        pytest.param(0.1, 9, 0.5, "refined", None, id="a doubt that says nothing"),
+    ],
+)
+def test_how_the_exact_energy_is_weighed(monkeypatch, tolerance, off, doubt, reference, time):
+    run = kv.solve(rod(delta=0), 100, cells=30, samples=1000)
+    pretence = Pretence(run, off, doubt)
+    monkeypatch.setattr("kvwave_nb.analysis.trust.solution_of", lambda _: pretence)
+    trust = kv.trusted_until(run, tolerance)
+    assert trust.reference == reference
+    if time:
+        assert trust.time == pytest.approx(time, abs=0.2)
+        assert pretence.latest < time + 20, "little is asked beyond the first failure"
+
+
+def test_an_exact_energy_that_underflows_is_no_witness():
+    """E is about exp(-4 t), which the run follows in its logarithm."""
+    problem = kv.Problem([kv.Layer(1, friction=4)], "sin(pi * x)")
+    run = kv.solve(problem, 200, cells=100, mesh="vertex")
+    assert kv.trusted_until(run, 0.5).time == 200
+
+
+def test_a_long_run_is_refined_less():
+    def factor(T):
+        family = Family.of(kv.solve(rod(), 1, cells=3000), "vertex")
+        return _finest(family, Options(T=T, scheme="explicit"), np.array([T]))[0]
+
+    assert [factor(T) for T in (1, 3000, 1e5)] == [4, 2, 1]

@@ -71,11 +71,10 @@ def short_waves(
     """Those of the last of three levels, which was fitted to this frequency."""
     bands = [_survival(first, coarse, unknown=1.0), _survival(coarse, fine, unknown=1.0)]
     s = np.abs(bands).max(axis=0).clip(0, 1)
-    if _damping_may_fall(rod, frequency):
-        q = np.divide(fine.lost, coarse.lost, out=np.ones(len(s)), where=fine.lost < coarse.lost)
-        r = LEVEL_RATIO**-0.5
-        s = ((1 - q) * q ** (_BANDS - 1) * s ** (r**_BANDS)).sum(axis=0) + q ** len(_BANDS)
-    most, expected = s * fine.lost, likely(coarse, fine)
+    q = np.divide(fine.lost, coarse.lost, out=np.ones(len(s)), where=fine.lost < coarse.lost)
+    r = LEVEL_RATIO**-0.5 if _damping_may_fall(rod, frequency) else 1.0
+    surviving = ((1 - q) * q ** (_BANDS - 1) * s ** (r**_BANDS)).sum(axis=0) + q ** len(_BANDS)
+    most, expected = surviving * fine.lost, likely(coarse, fine)
     share = _DOUBT if rod.viscous or any(rod.dashpots) else _DOUBT_WITH_FRICTION
     doubt = np.minimum(share * expected, np.abs(fine.dissipated))
     return ShortWaves(most - expected + doubt, most)

@@ -25,7 +25,7 @@ from .creep import RESOLUTIONS, Creep, earliest, find_creep
 from .data import POINTS, Data, fit_data
 from .expansion import Expansion
 from .layers import recut
-from .tail import CRUDE, FINE, Cavity, Rays
+from .tail import CRUDE, FINE, Cavity, Rays, cavities
 
 #: Roughly how many modes each successive sum takes one by one.
 MODE_COUNTS = (80, 160, 320, 640, 1280, 2560)
@@ -36,20 +36,19 @@ _MOST_BREAKS = 8
 #: Sums are not tried on data that hold more radians than this along the rod, since even the longest
 #: would not reach them. The second is for a quick answer, which has no time for a long sum.
 _MOST_RADIANS, _MOST_RADIANS_IF_QUICK = 20_000, 700
-#: Nor where `Data.unresolved` is over this share of the energy: no tolerance could then be met.
-_MOST_UNRESOLVED = 0.1
 
 
 class _Pair(NamedTuple):
     """Two successive sums [row, time, point], with the rows of `Expansion`."""
 
     coarse: Array
+    leaky: Array  #: the coarse one again, on crude rays and with viscous layers that leak
     fine: Array
 
     @property
     def change(self) -> Array:
-        """[row, time]"""
-        change: Array = np.abs(self.fine - self.coarse).max(axis=2)
+        """[row, time]. The leak alone might cancel what the coarse sum lacks, by chance."""
+        change: Array = np.abs(self.fine - [self.coarse, self.leaky]).max(axis=(0, 3))
         return change
 
     def best(self, errors: Array) -> Estimate:
@@ -80,11 +79,10 @@ class Sums:
             frequencies.append(min(self.data.degree(j) / slab.travel, overdamped))
         return max(frequencies)
 
-    def can_hold_data(self, energy: float, quick: bool) -> bool:
-        """Whether the sums, and the tiles on them, are worth trying on data of this energy."""
+    def can_hold_data(self, quick: bool) -> bool:
+        """Whether the sums, and the tiles on them, are worth trying."""
         most = _MOST_RADIANS_IF_QUICK if quick else _MOST_RADIANS
-        radians = self.top_frequency * self.rod.travel
-        return radians <= most and self.data.unresolved <= _MOST_UNRESOLVED * energy
+        return self.top_frequency * self.rod.travel <= most
 
     @cached_property
     def _creeps(self) -> list[Creep]:
@@ -128,7 +126,9 @@ class Sums:
             expansion, tail = self.expansion(level), self.tail(level, rays)
             return np.hstack([values(expansion, block, tail) for block in blocks])
 
-        return _Pair(coarse=rows(level - 1, CRUDE), fine=rows(level, FINE))
+        coarse = rows(level - 1, FINE)
+        leaky = rows(level - 1, CRUDE) if cavities(self.rod) else coarse
+        return _Pair(coarse, leaky, fine=rows(level, FINE))
 
     def _energy(self, level: int, t: Array) -> Estimate:
         def energies(expansion: Expansion, t: Array, tail: list[Cavity]) -> Array:

@@ -1,0 +1,108 @@
+"""Each part of an error estimate, on a case that the other parts alone would not cover.
+
+Each attempt is tried by itself, since in `exact_energy` a better one may hide its fault. The truth
+is the first modal sum that claims to be much better than the attempt on trial.
+"""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from helpers import three
+
+import kvwave_nb as kv
+from kvwave_nb import Layer, Problem
+from kvwave_nb.exact.solution import ExactSolution
+
+PARABOLA = "x * (L - x)"
+RIPPLE = "sin(pi * x / L) + 0.001 * sin(100 * pi * x / L)"
+DASHPOT = {"layers": [Layer(1)], "right": kv.Dashpot(0.5)}
+FRICTION = {"layers": [Layer(1), Layer(1, friction=1)]}
+#: So viscous that the skin of a low mode is thicker than the layer.
+LEAKY = {"layers": [Layer(1, 4), Layer(0.5, 1, 30)], "left": "free"}
+PROBLEMS = {
+    "dashpot": Problem(**DASHPOT, u0=PARABOLA),
+    "dashpot, ripple": Problem(**DASHPOT, u0=RIPPLE),
+    "friction, ripple": Problem(**FRICTION, u0=RIPPLE),
+    "leaky": Problem(**LEAKY, u0=PARABOLA),
+    "three": Problem(three(), PARABOLA),
+}
+
+
+@cache
+def solution_of(name):
+    return ExactSolution.of(PROBLEMS[name])
+
+
+def assert_covers(attempt, sums, t):
+    found = attempt(np.array([t]))
+    estimates = (other(np.array([t])) for other in sums if other)
+    true = next(better for better in estimates if better.errors < found.errors / 10)
+    assert np.abs(found.values - true.values).max() <= found.errors.item() - true.errors.item()
+
+
+@pytest.mark.parametrize(
+    ("method", "number", "name", "t"),
+    [
+        pytest.param("galerkin", 0, "dashpot", 0.1, id="the changes to come"),
+        pytest.param("galerkin", 0, "three", 2.5, id="two levels agree by chance"),
+        pytest.param("galerkin", 0, "dashpot, ripple", 1.5, id="bands differ as a front strikes"),
+        pytest.param("galerkin", 0, "friction, ripple", 2.3, id="one band gains nothing"),
+        pytest.param("galerkin", 1, "friction, ripple", 38.62, id="no band holds the ripple"),
+        pytest.param("sums", 0, "leaky", 38.622929, id="the leak cancels the truncation"),
+        pytest.param("tiles", 0, "leaky", 0.4, id="the scatter of the sample"),
+        pytest.param("tiles", 0, "three", 17.01, id="the change between tilings"),
+    ],
+)
+def test_the_error_of_an_energy(method, number, name, t):
+    solution = solution_of(name)
+    attempts = getattr(solution, method).energy_attempts()
+    assert_covers(attempts[number], solution.sums.energy_attempts(), t)
+
+
+@pytest.mark.parametrize(
+    ("method", "name", "t"),
+    [
+        pytest.param("galerkin", "friction, ripple", 3.3, id="the height of the short waves"),
+        pytest.param("sums", "leaky", 199.1, id="the modes above the cut-off"),
+    ],
+)
+def test_the_error_of_a_profile(method, name, t):
+    solution = solution_of(name)
+    x = np.linspace(0, solution.rod.length, 41)
+    attempt = getattr(solution, method).profile_attempts(x)[0]
+    assert_covers(attempt, solution.sums.profile_attempts(x), t)
+
+
+def test_what_the_elements_miss_of_the_data_counts_as_lost():
+    problem = Problem(**FRICTION, v0="sqrt(abs(x - 0.4))")
+    coarsest = ExactSolution.of(problem).galerkin.level(0)
+    kept_lost_and_dissipated = coarsest.table(np.array([2.3]), work=np.inf)
+    assert kept_lost_and_dissipated.sum() == pytest.approx((0.4**2 + 1.6**2) / 4, rel=1e-9)
+
+
+def test_tiles_claim_nothing_before_the_contour_is_good():
+    first = solution_of("three").tiles.energy_attempts()[0]
+    assert first(np.array([1e-13])).errors.item() == np.inf
+
+
+def test_short_first_steps_let_viscosity_destroy_a_kink():
+    """Else it would count as short waves, and every late time be refused."""
+    problem = Problem([Layer(1, "1 + x", 0.1)], "min(x, 1 - x)")
+    early, late = kv.exact_energy(problem, [30, 50])
+    slowest = kv.eigenvalues(problem, 5).real.max()
+    assert np.log(late / early) / 20 == pytest.approx(2 * slowest, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("where", "width", "quick", "tried"),
+    [
+        (0.5, 1e-4, False, False),
+        (0.5, 0.005, False, True),
+        (0.5, 0.005, True, False),
+        (1.5, 0.005, True, True),  # Viscosity lets no such short wave turn.
+    ],
+)
+def test_sums_are_not_tried_on_data_that_they_cannot_reach(where, width, quick, tried):
+    solution = ExactSolution.of(Problem(three(), v0=f"exp(-((x - {where}) / {width})^2)"))
+    assert solution.sums.can_hold_data(quick) == tried
