@@ -47,7 +47,7 @@ def assert_covers(attempt, sums, t):
         pytest.param("galerkin", 0, "dashpot", 0.1, id="the changes to come"),
         pytest.param("galerkin", 0, "three", 2.5, id="two levels agree by chance"),
         pytest.param("galerkin", 0, "dashpot, ripple", 1.5, id="bands differ as a front strikes"),
-        pytest.param("galerkin", 0, "friction, ripple", 2.3, id="one band gains nothing"),
+        pytest.param("galerkin", 0, "friction, ripple", 2.3, id="the bands miss the ripple"),
         pytest.param("galerkin", 1, "friction, ripple", 38.62, id="no band holds the ripple"),
         pytest.param("sums", 0, "leaky", 38.622929, id="the leak cancels the truncation"),
         pytest.param("tiles", 0, "leaky", 0.4, id="the scatter of the sample"),
@@ -72,6 +72,17 @@ def test_the_error_of_a_profile(method, name, t):
     x = np.linspace(0, solution.rod.length, 41)
     attempt = getattr(solution, method).profile_attempts(x)[0]
     assert_covers(attempt, solution.sums.profile_attempts(x), t)
+
+
+def test_the_rounding_in_two_creeps_does_not_pass_for_a_value():
+    """One mode, which decays faster than the terms of the contour. Some of many times will tie."""
+    solution = ExactSolution.of(Problem([Layer(1, friction=4)], "sin(pi * x)"))
+    t, w = np.linspace(60, 150, 2000), np.sqrt(np.pi**2 - 4)
+    y, rate = np.cos(w * t) + 2 / w * np.sin(w * t), -(np.pi**2) / w * np.sin(w * t)
+    true = (np.pi**2 * y**2 + rate**2) / 4 * np.exp(-4 * t)
+    for attempt in solution.sums.energy_attempts()[:2]:
+        found = attempt(t)
+        assert (np.abs(found.values[:, 0] - true) <= found.errors).all()
 
 
 def test_what_the_elements_miss_of_the_data_counts_as_lost():

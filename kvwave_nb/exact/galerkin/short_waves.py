@@ -11,7 +11,8 @@ kept s. If each holds q times the last, then at most this much is left:
 
     lost * the sum over k >= 1 of (1 - q) q^(k - 1) s^(r^k).
 
-There s is the larger of the last two bands', since one may gain nothing by chance.
+Where the damping cannot fall, r = 1. Either way, waves that no band has yet reached (q near 1)
+count whole. The sum takes the larger s of the last two bands, since one may gain nothing by chance.
 
 The bands never fare quite alike, least of all as a front strikes a dashpot or a viscous zone, when
 each sees a different blur of it. So s * lost is in doubt too, unless nothing has been dissipated.

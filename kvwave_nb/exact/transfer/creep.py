@@ -11,6 +11,7 @@ is then (V + u0) / z.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,9 @@ _LEAST_RELAXATION = 1e-4
 _EARLIEST = 1e-8
 #: The contour ends where radius exp(v) times that time reaches this. Then exp(z t) is under e^-40.
 _REACH = 120
+#: Of the sum of the terms' sizes: what rounding may leave where they cancel. It is mostly 1e-13 to
+#: 1e-12. Below it, two contours may agree by chance.
+_ROUNDING = 1e-11
 _UNKNOWNS_AT_ONCE = 20_000  # More would leave the processor's cache.
 
 
@@ -77,6 +81,22 @@ class Creep:
             series @ basis.polynomials(x, self.rod.slabs[j].width, series.shape[2] - 1).T
         )
         return values
+
+    @cached_property
+    def _energies(self) -> Array:
+        """Of the term of each node, at the start."""
+        energies = np.zeros(len(self.z))
+        for j, slab in enumerate(self.rod.slabs):
+            velocity, strain = self.series[Quantity.VELOCITY][j], self.series[Quantity.STRAIN][j]
+            density = slab.rho * np.abs(velocity) ** 2 + slab.k * np.abs(strain) ** 2
+            energies += slab.width * density @ basis.mean_squares(density.shape[1])
+        return energies
+
+    def noise(self, t: Array) -> Array:
+        """The energy of the rounding errors, which outlast any motion that decays faster."""
+        sizes = np.exp(np.outer(t, self.z.real)) @ np.sqrt(self._energies)
+        energies: Array = (_ROUNDING * sizes) ** 2
+        return energies
 
 
 def earliest(rod: Rod) -> float:

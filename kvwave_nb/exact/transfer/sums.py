@@ -4,7 +4,11 @@ Successive sums share neither their series for the data nor any quadrature, so t
 shows rounding as well as truncation. The error of a sum is taken to be
 
     its change from the one before  +  what it lacks of the data at the start
+                                    +  the rounding in its creep
                                     +  without a tail, an estimate of the modes above the cut-off.
+
+The one before is taken twice, since the tail assumes that viscous layers are opaque: as it is, and
+with layers that leak. The larger change counts.
 
 Each time takes the sum with the tail or without it, whichever has the smaller error.
 """
@@ -130,6 +134,10 @@ class Sums:
         leaky = rows(level - 1, CRUDE) if cavities(self.rod) else coarse
         return _Pair(coarse, leaky, fine=rows(level, FINE))
 
+    def _unseen(self, expansion: Expansion, t: Array) -> Array:
+        """The energy of the errors that a change between sums may fail to show."""
+        return expansion.unheld(t) + self.data.unresolved + expansion.creep.noise(t)
+
     def _energy(self, level: int, t: Array) -> Estimate:
         def energies(expansion: Expansion, t: Array, tail: list[Cavity]) -> Array:
             total: Array = expansion.energy(t, tail).sum(axis=2, keepdims=True)
@@ -138,7 +146,7 @@ class Sums:
         too_early = t < earliest(self.rod)
         t = np.maximum(t, earliest(self.rod))
         sums, expansion = self._pair(level, t, energies), self.expansion(level)
-        errors = sums.change + expansion.unheld(t) + self.data.unresolved
+        errors = sums.change + self._unseen(expansion, t)
         errors[0] += expansion.energy_left_out(t)
         # Before the contour is good, the energy lies between its first value and that of the data.
         errors[:, too_early] += np.abs(self.data.energies.sum() - sums.fine[:, too_early, 0])
@@ -148,6 +156,6 @@ class Sums:
         t = np.maximum(t, earliest(self.rod))
         sums = self._pair(level, t, lambda expansion, t, tail: expansion.displacement(x, t, tail))
         expansion = self.expansion(level)
-        errors = sums.change + displacement_of(expansion.unheld(t) + self.data.unresolved, self.rod)
+        errors = sums.change + displacement_of(self._unseen(expansion, t), self.rod)
         errors[0] += expansion.displacement_left_out(t)
         return sums.best(errors)

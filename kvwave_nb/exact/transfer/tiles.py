@@ -9,8 +9,8 @@ energy is very nearly the sum of the tiles' energies (`tile.py`), and it has fou
     beyond     past the reach of floating point, the top of the sample repeats to scale
 
 Its error is the larger of 1.5 times its change from the level before, and the doubts that it can
-see in itself: the scatter of the sample, the blur of the windows, the repeats, and any data that it
-lacks.
+see in itself: the scatter of the sample, the blur of the windows, the repeats, any data that it
+lacks, and the rounding in its creep.
 """
 
 from collections.abc import Callable
@@ -78,6 +78,7 @@ class _Tiling:
         doubt += _scatter(parts, counted=self.weights > 1)
         doubt += self._blur(t)
         doubt += self._unheld(t, low_at_start=low[-1])
+        doubt += self.low.creep.noise(t)
         return np.column_stack([total + beyond, doubt])
 
     def _of_tiles(self, t: Array) -> Array:
