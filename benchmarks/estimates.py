@@ -37,9 +37,10 @@ def judged(is_right: bool, is_wrong: bool) -> truth.Tally:
     return truth.Tally(is_right, is_wrong, not (is_right or is_wrong))
 
 
-def main(problems: int = 200) -> None:
+def main(problems: int = 200, first_seed: int = 200) -> None:
+    """The tests use lower seeds, and the estimates were developed on those."""
     rows = defaultdict(list)
-    for seed in range(problems):
+    for seed in range(first_seed, first_seed + problems):
         tallies = truth.tallies(seed) | {"decay_law": of_law(seed)} | of_runs(seed)
         for tool, tally in tallies.items():
             rows[tool].append(tally)

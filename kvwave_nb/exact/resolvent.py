@@ -92,10 +92,8 @@ def _creep_of(rod: Rod, frequency: float, norm: float) -> float:
 
 
 def _elements_for(rod: Rod, frequency: float, level: _Level, creep: float) -> elements.Elements:
-    """They hold two radians more than the wave needs, so that a low frequency still has some."""
-    z = 1j * (frequency + 2 / rod.travel)
     tolerance = level.tolerance / (1 + frequency * rod.travel)
-    basis = elements.fit(rod, z, level.degree, tolerance, MAX_SIZE, creep=creep)
+    basis = elements.fit(rod, 1j * frequency, level.degree, tolerance, MAX_SIZE, creep=creep)
     if basis is None:
         remedy = (
             f"it needs more than {MAX_SIZE:,} basis functions, for {len(rod.cuts) - 1:,} smooth "
