@@ -26,17 +26,19 @@ MAX_SIZE = 600_000  #: basis functions
 
 
 class _Level(NamedTuple):
-    """One set of elements."""
+    """One attempt at a norm."""
 
     degree: int
     tolerance: float  #: of `elements.fit`, for each radian along the rod
+    #: That ARPACK keeps. Few are quick, but stall where singular values crowd under the bound.
+    vectors: int
 
 
 _LEVELS = (
-    _Level(degree=12, tolerance=1e-7),
-    _Level(degree=14, tolerance=3e-9),
-    _Level(degree=17, tolerance=9e-11),
-    _Level(degree=20, tolerance=2.7e-12),
+    _Level(degree=12, tolerance=1e-7, vectors=16),
+    _Level(degree=14, tolerance=3e-9, vectors=16),
+    _Level(degree=17, tolerance=9e-11, vectors=40),
+    _Level(degree=20, tolerance=2.7e-12, vectors=40),
 )
 _AGREEMENT = 5e-5  # between two levels: half of the promised error
 #: w ||R|| is the condition number. Beyond this, rounding alone may pass `_AGREEMENT`.
@@ -46,8 +48,8 @@ _WORST_CONDITION = 1e11
 _BESIDE_ZERO, _FLAT = 1e-5, 1e-3
 #: Of the least k / eta: r stays this far below it. `Rod.creep_rate` is itself no better.
 _NEAREST = 2e-4
-# For ARPACK: its tolerance, the vectors that it keeps, and the restarts after which it has stalled.
-_LANCZOS_TOLERANCE, _LANCZOS_VECTORS, _RESTARTS = 3e-5, 16, 300
+# For ARPACK: its tolerance, and the restarts after which it has stalled.
+_LANCZOS_TOLERANCE, _RESTARTS = 3e-5, 300
 
 
 def norm_at(rod: Rod, frequency: float) -> float:
@@ -72,7 +74,7 @@ def _settled_norm(rod: Rod, frequency: float) -> float:
         creep = _creep_of(rod, frequency, before)
         try:
             generator = Generator(_elements_for(rod, frequency, level, creep))
-            norm = max(_largest_singular_value(generator, 1j * frequency), at_least)
+            norm = max(_largest_singular_value(generator, 1j * frequency, level.vectors), at_least)
         except (ArpackError, RuntimeError, np.linalg.LinAlgError):
             continue
         if abs(norm - before) <= _AGREEMENT * norm and norm * frequency < _WORST_CONDITION:
@@ -103,7 +105,7 @@ def _elements_for(rod: Rod, frequency: float, level: _Level, creep: float) -> el
     return basis
 
 
-def _largest_singular_value(generator: Generator, z: complex) -> float:
+def _largest_singular_value(generator: Generator, z: complex, vectors: int) -> float:
     resolvent, n = generator.resolvent(z), generator.size
     S = np.where(np.arange(n) < generator.strains, 1.0, -1.0)
 
@@ -119,7 +121,7 @@ def _largest_singular_value(generator: Generator, z: complex) -> float:
         which="LA",
         v0=np.random.default_rng(0).standard_normal(2 * n),
         tol=_LANCZOS_TOLERANCE,
-        ncv=min(_LANCZOS_VECTORS, 2 * n),
+        ncv=min(vectors, 2 * n),
         maxiter=_RESTARTS,
         return_eigenvectors=False,
     )

@@ -97,3 +97,9 @@ def test_refusals():
         kv.resolvent_norm(rod(), [1, 1e9])
     with pytest.raises(kv.NotCovered, match="within rounding"):
         kv.resolvent_norm(kv.Problem([kv.Layer(np.pi)]), 1)
+
+
+def test_singular_values_that_crowd_under_the_bound():
+    """Behind a strong ramp, dozens lie within 1e-4 of 1 / |i w + the least k / eta|."""
+    problem = kv.Problem([kv.Layer(1), kv.Layer(1, viscosity="100 * (x - 1)^0.25")])
+    assert kv.resolvent_norm(problem, 0.1) == pytest.approx(1 / np.hypot(0.1, 0.01), rel=1e-4)
