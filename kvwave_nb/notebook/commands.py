@@ -224,7 +224,8 @@ def _compare(stage: Path, folder: Path, stored: Json) -> tuple[Difference, list[
     redrawn = []
     for name, entry in entries.items():
         if name not in stored:
-            return Difference(math.inf, str(folder), f"has no results of {name}"), []
+            lack = f"has no results of {name}; --against names another folder"
+            return Difference(math.inf, str(folder), lack), []
         found.append(comparison.in_entry(entry, stored[name]))
         for stem, hints in entry["comparison"]["figures"].items():
             png, table = f"{stem}.png", f"{stem}.csv"

@@ -64,7 +64,7 @@ class Page:
             "results": {},
             "comparison": {"rounding": [], "infinite": {}, "figures": {}},
         }
-        if path and path.stem != self.name:
+        if path:
             self._entry["notebook"] = path.name
         use_style()
 
@@ -119,7 +119,7 @@ class Page:
         }
         if self.folder is not None:
             with self._writing(self.folder, []):
-                pass
+                pass  # There is no figure to stage, so only results.json is written.
 
     @contextmanager
     def _writing(self, folder: Path, stems: list[str]) -> Iterator[files.Stage]:

@@ -66,17 +66,14 @@ def infinite(results: Json) -> dict[str, str]:
 
 
 def check_free(stored: Json, name: str, stems: Iterable[str], notebook: Path | None) -> None:
-    """Refuse to write under a name, or to write figures, that another notebook has in a folder.
-
-    A notebook that is no longer beside this one is taken to be this one, renamed.
-    """
-    owner = stored.get(name, {}).get("notebook", f"{name}.ipynb")
-    is_another = notebook and owner != notebook.name and notebook.with_name(owner).exists()
-    if name in stored and is_another:
-        raise ValueError(
-            f"the folder holds the results of {owner}, under the name {name}: give Page another "
-            "name, or write to another folder"
-        )
+    """Refuse to write under a name, or to write figures, that another notebook has in a folder."""
+    if notebook and name in stored:
+        owner = _owner(stored[name], name, notebook)
+        if owner != notebook.name:
+            raise ValueError(
+                f"the folder holds the results of {owner}, under the name {name}: give Page "
+                f"another name, write to another folder, or take that entry out of {RESULTS}"
+            )
     for other, entry in stored.items():
         shared = set(stems) & set(entry.get("figures", ()))
         if other != name and shared:
@@ -84,6 +81,15 @@ def check_free(stored: Json, name: str, stems: Iterable[str], notebook: Path | N
                 f"the folder holds a figure {min(shared)} that belongs to {other}: give the figure "
                 "or Page another name, or write to another folder"
             )
+
+
+def _owner(entry: Json, name: str, notebook: Path) -> str:
+    """The file that wrote an entry.
+
+    Where it does not say, as in earlier releases: a neighbour of its name, or else this notebook.
+    """
+    namesake = notebook.with_name(f"{name}.ipynb")
+    return str(entry.get("notebook", namesake.name if namesake.exists() else notebook.name))
 
 
 def plain(value: object, name: str, otherwise: Callable[[object], str] | None = None) -> Any:

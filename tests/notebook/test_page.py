@@ -156,9 +156,18 @@ def test_no_page_takes_the_files_of_another(page, tmp_path):
     page_of("a.ipynb", "study").record(first=1)
     with pytest.raises(ValueError, match=r"results of a\.ipynb, under the name study"):
         page_of("b.ipynb", "study")
-    (tmp_path / "a.ipynb").unlink()
-    page_of("b.ipynb", "study").record(renamed=1)
-    assert notebook.read_results(tmp_path)["study"]["results"] == {"renamed": 1}
+    (tmp_path / "elsewhere").mkdir()
+    with pytest.raises(ValueError, match=r"results of a\.ipynb, under the name study"):
+        page_of("elsewhere/b.ipynb", "study")
+    page_of("own.ipynb", None).record(first=1)
+    with pytest.raises(ValueError, match=r"results of own\.ipynb, under the name own"):
+        page_of("elsewhere/b.ipynb", "own")
+
+    stored = notebook.read_results(tmp_path)
+    del stored["study"]["notebook"]  # as earlier releases wrote it
+    notebook.write_results(tmp_path, stored)
+    page_of("a.ipynb", "study").record(again=1)
+    assert notebook.read_results(tmp_path)["study"]["results"] == {"again": 1}
 
 
 def test_a_figure_that_fails_halfway_leaves_the_old_one(page, monkeypatch):
