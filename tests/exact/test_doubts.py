@@ -13,6 +13,7 @@ from helpers import three
 import kvwave_nb as kv
 from kvwave_nb import Layer, Problem
 from kvwave_nb.exact.solution import ExactSolution
+from kvwave_nb.exact.transfer.tile import _mean
 
 PARABOLA = "x * (L - x)"
 RIPPLE = "sin(pi * x / L) + 0.001 * sin(100 * pi * x / L)"
@@ -24,6 +25,7 @@ PROBLEMS = {
     "dashpot": Problem(**DASHPOT, u0=PARABOLA),
     "dashpot, ripple": Problem(**DASHPOT, u0=RIPPLE),
     "friction, ripple": Problem(**FRICTION, u0=RIPPLE),
+    "faint, pluck": Problem([Layer(1), Layer(1, 1, 0.05)], "min(x, L - x)"),
     "leaky": Problem(**LEAKY, u0=PARABOLA),
     "three": Problem(three(), PARABOLA),
 }
@@ -48,6 +50,7 @@ def assert_covers(attempt, sums, t):
         pytest.param("galerkin", 0, "three", 2.5, id="two levels agree by chance"),
         pytest.param("galerkin", 0, "dashpot, ripple", 1.5, id="bands differ as a front strikes"),
         pytest.param("galerkin", 0, "friction, ripple", 2.3, id="the bands miss the ripple"),
+        pytest.param("galerkin", 0, "faint, pluck", 20.17, id="one band gains nothing"),
         pytest.param("galerkin", 1, "friction, ripple", 38.62, id="no band holds the ripple"),
         pytest.param("sums", 0, "leaky", 38.622929, id="the leak cancels the truncation"),
         pytest.param("tiles", 0, "leaky", 0.4, id="the scatter of the sample"),
@@ -90,6 +93,60 @@ def test_what_the_elements_miss_of_the_data_counts_as_lost():
     coarsest = ExactSolution.of(problem).galerkin.level(0)
     kept_lost_and_dissipated = coarsest.table(np.array([2.3]), work=np.inf)
     assert kept_lost_and_dissipated.sum() == pytest.approx((0.4**2 + 1.6**2) / 4, rel=1e-9)
+
+
+def test_a_sum_that_is_too_short_for_the_data_says_so():
+    """Its modes all fit the smooth part, so the ripple shows in no change between sums."""
+    problem = Problem([Layer(1, friction=0.01)], "sin(pi * x) + 0.001 * sin(400 * pi * x)")
+    sums, t, x = ExactSolution.of(problem).sums, np.array([2.0]), np.array([1 / 800])
+    of_ripple = (0.001 * 400 * np.pi) ** 2 / 4 * np.exp(-0.01 * t)
+    assert sums._energy(1, t).errors >= of_ripple
+    assert sums._profile(1, x, t).errors >= 0.001
+
+
+def test_data_that_the_series_miss_count_as_error():
+    """A hiss on a hammer. Friction alone damps it no faster than the rest."""
+    x = np.linspace(0, 1, 4001)
+    hiss = 1e-3 * np.sin(np.pi * x) * np.sin(2000 * np.pi * x)
+    problem = Problem([Layer(1, friction=0.01)], v0=(x, np.sin(np.pi * x) + hiss))
+    sums = ExactSolution.of(problem).sums
+    of_hiss = 1e-6 / 12  # A zigzag has a third of its square, and the sine half.
+    assert sums._unseen(sums.expansion(1), np.array([2.0])) >= of_hiss
+
+
+def test_before_the_contour_is_good_a_sum_allows_for_the_energy_of_the_data():
+    """Viscosity destroys the jumps at the ends like sqrt(t), so even t = 1e-8 shows it."""
+    solution = ExactSolution.of(Problem([Layer(1, 1, 1)], v0="1"))
+    found = solution.sums.energy_attempts()[0](np.array([1e-30]))
+    assert abs(found.values.item() - 0.5) <= found.errors.item()
+
+
+def test_a_quick_answer_leaves_out_the_times_that_take_long():
+    galerkin, times = solution_of("three").galerkin, np.array([1, 1e4])
+    early, late = galerkin.energy_attempts(quick=True)[4](times).values[:, 0]
+    assert early > 0
+    assert np.isnan(late)
+
+
+def test_sums_are_not_tried_on_very_many_unlike_layers():
+    def sums_of(speeds):
+        layers = [Layer(1, stiffness, friction=1) for stiffness in speeds]
+        return ExactSolution.of(Problem(layers, PARABOLA)).sums
+
+    assert sums_of([1, 2] * 30) is None
+    assert sums_of([1] * 30 + [2] * 30) is not None
+
+
+def test_a_profile_at_a_node_is_judged_against_the_whole_rod():
+    problem = Problem([Layer(1, friction=1)], "sin(2 * pi * x)")
+    assert kv.exact_profile(problem, [0.5], 0.3) == pytest.approx(0, abs=1e-10)
+
+
+@pytest.mark.parametrize("y", [0, 1e-13j, 9e-6, 2e-5, 1 + 3j])
+def test_the_mean_of_an_exponential_that_hardly_changes(y):
+    nodes, weights = np.polynomial.legendre.leggauss(20)
+    mean = weights @ np.exp(-y * (nodes + 1) / 2) / 2
+    assert _mean(1, np.exp(-np.array(y)), np.array(y)) == pytest.approx(mean, rel=1e-10)
 
 
 def test_tiles_claim_nothing_before_the_contour_is_good():

@@ -1,8 +1,9 @@
 """Continuous elements of one degree, with the basis of `exact/basis.py`, and where they lie.
 
 They are first spread so that each holds the same phase, the integral of |s| = sqrt(|c m|), of a
-wave of the frequency z. Then each one that misses too much of c, of m or of the data is cut, and
-so on until none does. So they shrink geometrically toward whatever is not smooth.
+wave of the frequency z; c and m are those of `exact/material.py`. Then each one that misses too
+much of c, of m or of the data is cut, and so on until none does or it is too small to cut. So they
+shrink geometrically toward whatever is not smooth.
 """
 
 from dataclasses import dataclass
@@ -155,8 +156,8 @@ def fit(
 ) -> Elements | None:
     """Elements for waves of frequency z; None if that takes more than `most` basis functions.
 
-    None may miss more than the share `tolerance` of c, of m or of the data's energy; nor of c at
-    z = -creep, for a motion that decays at that rate without turning.
+    No element may miss more than the share `tolerance` of c, of m or of the data's energy; nor of c
+    at z = -creep, for a motion that decays at that rate without turning.
     """
     counts = np.append(0, np.cumsum(phases(rod, z))) / (RADIANS * degree)
     if counts[-1] * degree > most:

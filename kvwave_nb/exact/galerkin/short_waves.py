@@ -1,5 +1,8 @@
 """What is left, at some time, of the short waves that a level has lost.
 
+A level is one set of elements (`evolution.py`). It loses the waves that are too short for it, which
+the true solution still has.
+
 A finer level loses less: only the share q of what the coarser one lost. The rest is a band of waves
 that it now carries, and the energy that it gains shows which share s of that band has survived:
 
@@ -7,7 +10,7 @@ that it now carries, and the energy that it gains shows which share s of that ba
 
 If all shorter waves fare like that band, then s * lost is left of them. But beside a viscous zone
 the damping may fall like 1 / sqrt(frequency), so that each further band keeps s^r where the last
-kept s. If each holds q times the last, then at most this much is left:
+kept s, with r = 1 / sqrt(`LEVEL_RATIO`). If each holds q times the last, at most this much is left:
 
     lost * the sum over k >= 1 of (1 - q) q^(k - 1) s^(r^k).
 
@@ -35,20 +38,20 @@ _DOUBT, _DOUBT_WITH_FRICTION = 0.5, 0.05
 class Record(NamedTuple):
     """The energies of one level, at some times."""
 
-    kept: Array
-    lost: Array
+    kept: Array  #: in the waves that it carries
+    lost: Array  #: in those too short for it, when they were removed
     dissipated: Array  #: by friction and viscosity
 
 
 class ShortWaves(NamedTuple):
     """Their energy at those times."""
 
-    error: Array  #: of the `likely` value
+    error: Array  #: of the value that the function `likely` gives
     most: Array
 
 
 def _survival(coarse: Record, fine: Record, unknown: float) -> Array:
-    """s; or `unknown` where the finer level has lost no less."""
+    """s; or `unknown` where the finer level has lost no less: 0 for a guess, 1 for a bound."""
     band, gain = coarse.lost - fine.lost, fine.kept - coarse.kept
     s: Array = np.divide(gain, band, out=np.full(len(band), unknown), where=band > 0)
     return s
