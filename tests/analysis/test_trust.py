@@ -3,7 +3,7 @@ import pytest
 from helpers import rod
 
 import kvwave_nb as kv
-from kvwave_nb.analysis.trust import _finest
+from kvwave_nb.analysis.trust import _against_refined, _finest
 from kvwave_nb.api.plan import Options
 from kvwave_nb.api.refinement import Family
 from kvwave_nb.exact.refinement import Estimate
@@ -112,11 +112,21 @@ def test_how_the_exact_energy_is_weighed(monkeypatch, tolerance, off, doubt, ref
         assert pretence.latest < time + 20, "little is asked beyond the first failure"
 
 
-def test_an_exact_energy_that_underflows_is_no_witness():
-    """E is about exp(-4 t), which the run follows in its logarithm."""
-    problem = kv.Problem([kv.Layer(1, friction=4)], "sin(pi * x)")
-    run = kv.solve(problem, 200, cells=100, mesh="vertex")
-    assert kv.trusted_until(run, 0.5).time == 200
+@pytest.mark.parametrize(("friction", "T"), [(1, 900), (4, 200)])
+def test_an_exact_energy_that_underflows_or_is_noise_is_no_witness(friction, T):
+    """E is about exp(-friction t), which the run follows in its logarithm."""
+    problem = kv.Problem([kv.Layer(1, friction=friction)], "sin(pi * x)")
+    run = kv.solve(problem, T, cells=100, mesh="vertex")
+    assert kv.trusted_until(run, 0.5).time == pytest.approx(T)
+
+
+def test_the_error_of_the_refined_runs_counts_against_them():
+    """After a hammer the finest is itself far from the truth."""
+    problem = kv.Problem(rod().layers, v0="0.3 < x < 0.6")
+    run = kv.solve(problem, 20, cells=60, mesh="vertex", samples=21)
+    t, log_energy = run.t[1:] + run.dt / 2, run.log_energy[1:]
+    errors, _ = _against_refined(run, t, log_energy)
+    assert (errors >= np.abs(np.exp(log_energy) / kv.exact_energy(problem, t) - 1)).all()
 
 
 def test_a_long_run_is_refined_less():

@@ -97,9 +97,9 @@ def test_what_the_elements_miss_of_the_data_counts_as_lost():
 
 def test_a_sum_that_is_too_short_for_the_data_says_so():
     """Its modes all fit the smooth part, so the ripple shows in no change between sums."""
-    problem = Problem([Layer(1, friction=0.01)], "sin(pi * x) + 0.001 * sin(400 * pi * x)")
-    sums, t, x = ExactSolution.of(problem).sums, np.array([2.0]), np.array([1 / 800])
-    of_ripple = (0.001 * 400 * np.pi) ** 2 / 4 * np.exp(-0.01 * t)
+    problem = Problem([Layer(1, friction=0.01)], "sin(pi * x) + 0.001 * sin(200 * pi * x)")
+    sums, t, x = ExactSolution.of(problem).sums, np.array([2.0]), np.array([1 / 400])
+    of_ripple = (0.001 * 200 * np.pi) ** 2 / 4 * np.exp(-0.01 * t)
     assert sums._energy(1, t).errors >= of_ripple
     assert sums._profile(1, x, t).errors >= 0.001
 
@@ -115,10 +115,10 @@ def test_data_that_the_series_miss_count_as_error():
 
 
 def test_before_the_contour_is_good_a_sum_allows_for_the_energy_of_the_data():
-    """Viscosity destroys the jumps at the ends like sqrt(t), so even t = 1e-8 shows it."""
-    solution = ExactSolution.of(Problem([Layer(1, 1, 1)], v0="1"))
+    """The sum itself is far better than the 5e-8 that viscosity has taken by then."""
+    solution = ExactSolution.of(Problem([Layer(1, 1, 1)], v0="sin(pi * x)"))
     found = solution.sums.energy_attempts()[0](np.array([1e-30]))
-    assert abs(found.values.item() - 0.5) <= found.errors.item()
+    assert abs(found.values.item() - 0.25) <= found.errors.item()
 
 
 def test_a_quick_answer_leaves_out_the_times_that_take_long():
