@@ -31,7 +31,7 @@ def least_low_damping(problem, mu=0.0):
     """Of the modes on which two degrees agree."""
     rough, fine = (dense_eigenvalues(problem, degree, mu) for degree in (37, 48))
     gaps = np.abs(fine[:, None] - rough).min(axis=1)
-    return -fine.real[(gaps < -1e-7 * fine.real) & (np.abs(fine) > 1e-6)].max()
+    return -fine.real[(gaps < -1e-7 * fine.real) & (np.abs(fine) > 1e-6)].max(initial=-np.inf)
 
 
 def worst_case_limit(layers, left, right):
