@@ -10,7 +10,6 @@ dependencies:
   - furo>=2024.8
   - hatchling>=1.27
   - hypothesis>=6.100
-  - import-linter>=2.18
   - ipykernel>=6.29
   - ipywidgets>=8.1
   - joblib>=1.4
@@ -32,6 +31,7 @@ dependencies:
   - tqdm>=4.66
   - pip
   - pip:
+      - import-linter>=2.18
       - playwright>=1.45
       - sphinx-mathjax-offline>=0.0.2
       - --editable .
