@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..exact.branches import least_damped
+from ..exact.branches import ROUNDING, least_damped
 from ..exact.budget import Budget
 from ..exact.rod import NotCovered, Rod
 
@@ -21,7 +21,8 @@ MAX_TRANSVERSE = 3000
 _GRAZING_WINDOWS, _RATIO = 12, 3
 _GRAZING_MODES = 3  # half waves across a band, up to which its modes are searched
 _JUST_BELOW = 1 - 1e-7  # the frequency of a wave that runs straight along the band
-_BLURRED = 3e-15  # of the frequency: a smaller damping is rounding
+#: Of the frequency. The search returns about `ROUNDING` for any smaller damping, so keep clear.
+_BLURRED = 3 * ROUNDING
 
 
 def height_of(section: Rod) -> float:

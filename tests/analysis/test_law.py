@@ -70,6 +70,12 @@ def test_the_error_covers_an_independent_value(seed):
     assert known_laws.outcome(known_laws.draw(seed)) == "covers"
 
 
+def test_grazing_modes_are_followed_only_while_their_damping_is_above_rounding():
+    layers = [kv.Layer(0.5801462483375988), kv.Layer(0.5, friction=3.4733224069269464)]
+    law = kv.decay_law(kv.Problem(layers, height=1.0736401373629545))
+    assert law.power == pytest.approx(4 / 3, abs=law.error)
+
+
 def test_travel_times_of_which_one_is_the_sum_of_two():
     """No pair of them is related, and the worst phases would give half the rate."""
     layers = [Layer(1 / np.pi), Layer(1 - 1 / np.pi, 3, density=3), Layer(1)]
