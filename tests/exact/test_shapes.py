@@ -40,7 +40,8 @@ def integrated(problem, z, x, mu=0):
 @settings(max_examples=12)
 @given(problems(passive_ends, [0]))
 def test_random_stacks(problem):
-    x = np.linspace(0, problem.length, 801)
+    # The largest value may lie on a kink, which even points would miss.
+    x = np.union1d(np.linspace(0, problem.length, 801), problem.interfaces)
     values = kv.eigenvalues(problem, 40)
     for z in values[values.real > -1][:2]:
         assert_alike(kv.mode_shape(problem, z, x), integrated(problem, z, x))
