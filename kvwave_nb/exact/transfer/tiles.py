@@ -43,6 +43,8 @@ _NEGLIGIBLE = 1e-6  # of the energy: a repeat that holds less even at the start 
 #: The repeats are trusted only if the top two blocks show a whole power of the frequency in their
 #: energy, and the power -1/2 in their damping, to within these.
 _WHOLE_POWER, _SQUARE_ROOT = 0.2, 0.05
+#: The variance of a third difference, over that of its terms: the squares of its weights.
+_THIRD_DIFFERENCE = 1 + 9 + 9 + 1
 _DEVIATIONS = 3  # of the scatter, that count as error
 #: On an error whose size is known only roughly: a change between levels, or a neglected term.
 _SAFETY = 1.5
@@ -147,11 +149,12 @@ class _Tiling:
 def _scatter(parts: Array, counted: Array) -> Array:
     """The error in the sum of the `counted` parts [tile, time], from their scatter about a curve.
 
-    Third differences remove the curve. Their variance is 1 + 9 + 9 + 1 times that of a part.
+    Third differences remove the curve.
     """
     differences = np.diff(parts, 3, axis=0)[counted[3:]]
     scale = np.abs(differences).max(axis=0) + TINY  # The squares themselves might underflow.
-    deviation: Array = scale * np.sqrt(((differences / scale) ** 2).sum(axis=0) / 20)
+    variance = ((differences / scale) ** 2).sum(axis=0) / _THIRD_DIFFERENCE
+    deviation: Array = scale * np.sqrt(variance)
     return _DEVIATIONS * deviation
 
 
