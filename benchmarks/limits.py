@@ -6,7 +6,7 @@ import numpy as np
 from timing import timed
 
 import kvwave_nb as kv
-from kvwave_nb.exact.api import solution_of
+from kvwave_nb.exact.time_domain import solution_of
 from kvwave_nb.explorer import Explorer
 from kvwave_nb.paper import CASES, Setup
 

@@ -11,7 +11,7 @@ from helpers import legendre_elements
 from scipy import linalg
 
 import kvwave_nb as kv
-from kvwave_nb.exact.api import solution_of
+from kvwave_nb.exact.time_domain import solution_of
 from kvwave_nb.model import fields
 
 DATA = ("mode", "pulse", "source", "parabola", "pluck", "hammer")

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import linalg
 
 import kvwave_nb as kv
-from kvwave_nb.exact.api import solution_of
+from kvwave_nb.exact.time_domain import solution_of
 
 MEDIA = ("stack", "ramp", "graded", "dashpot", "SI", "membrane")
 DATA = ("pluck", "hammer", "pulse", "smooth", "hammer")

@@ -19,8 +19,8 @@ import pandas as pd
 
 from .._support import display
 from .._support.types import Array, Cells, Count, MeshName, Real, SchemeName
-from ..exact.api import exact_energy, exact_profile
 from ..exact.rod import NotCovered
+from ..exact.time_domain import exact_energy, exact_profile
 from ..membrane.system import MembraneSystem
 from ..model import inputs
 from ..model.problem import Problem

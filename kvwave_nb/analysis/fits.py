@@ -1,4 +1,4 @@
-"""Decay rates by linear least squares, and decay times by linear interpolation of ln E.
+"""Decay rates by linear least squares.
 
 `fit_decay` fits two straight lines to the samples in a window of time, with equal weights:
 
@@ -7,9 +7,6 @@
 
 The paper calls the two slopes omega and alpha. The rule that selects the better law from the two
 residuals is our own.
-
-`time_to_lose` solves ln E(t) = ln E(t_0) + ln(1 - fraction) for the first such t, where t_0 is the
-time of the first sample, and ln E is linear between the samples.
 """
 
 from __future__ import annotations
@@ -21,9 +18,10 @@ from typing import Literal
 import numpy as np
 
 from .._support import display
-from .._support.types import Array, LawName, Numbers, PandasTable, Tabulated, Window
-from ..model import inputs, measured
-from ..solver.results import History, Run
+from .._support.types import Array, LawName, Window
+from ..model import inputs
+from ..solver.results import Run
+from .records import MORE_KNOWN, Energies, EnergyRecord, has_error_estimate, read_record
 from .trust import trusted_until
 
 #: The best law has a residual below this fraction of the other law's residual. A larger value would
@@ -36,19 +34,11 @@ _MAX_RELATIVE_RESIDUAL = 0.02
 _MIN_DECREASE = 1e-6
 #: A smaller residual is not displayed, because it is rounding error and differs between machines.
 _MIN_SHOWN_RESIDUAL = 1e-7
-#: `time_to_lose` warns above this relative error. A lower value would warn about adequate samples.
-_TIME_RTOL = 0.03
-#: A negative energy within this fraction of the largest is rounding error, and is taken as zero.
-_NEGATIVE_ENERGY_RTOL = 1e-12
 #: A line fits any two samples exactly, so a residual needs at least three.
 _MIN_SAMPLES = 3
 
-#: A run, the times that belong to `energy`, or a table of times and energies.
-EnergyRecord = Run | History | Numbers | Tabulated
-Energies = Numbers | PandasTable
 BestLaw = LawName | Literal["neither"]
 
-_MORE_KNOWN = "solve again with a smaller floor, or with more cells and an rtol"
 _CAUTION = (
     "A fit describes this run in this window only. fit.trusted says whether the run is accurate "
     "there, and kv.decay_law(problem) gives the asymptotic law of the continuous problem."
@@ -205,9 +195,9 @@ def fit_decay(
     >>> print(f"{kv.fit_decay(run, window=(2, 20)).rate:.2f}")
     0.20
     """
-    t, log_energy = _read_record(run, energy)
+    t, log_energy = read_record(run, energy)
     given = None if window is None else _read_window(window)
-    if isinstance(run, Run | History) and run.error is not None:
+    if has_error_estimate(run):
         t, log_energy = _known_samples(t, log_energy, given)
     start, end = given or _default_window(t)
     if not _has_enough_samples(t, start, end):
@@ -248,12 +238,12 @@ def _known_samples(
     """Return the samples of a run that are not nan, or refuse a window that reaches beyond them."""
     is_known = ~np.isnan(log_energy)
     if is_known.sum() < min(_MIN_SAMPLES, len(t)):
-        raise ValueError(f"too few energies of this run are known to 10% for a fit: {_MORE_KNOWN}")
+        raise ValueError(f"too few energies of this run are known to 10% for a fit: {MORE_KNOWN}")
     first, last = t[is_known][[0, -1]]
     if window and (in_window(t, *window) & (t > 0) & ((t < first) | (t > last))).any():
         remedy = (
             f"the energy is known to 10% only from t = {first:.6g} to {last:.6g}; give a window "
-            f"within that, or {_MORE_KNOWN}"
+            f"within that, or {MORE_KNOWN}"
         )
         raise inputs.invalid("window", window, remedy)
     return t[is_known], log_energy[is_known]
@@ -300,136 +290,6 @@ def _best_law(rate_residual: float, power_residual: float, decrease: float) -> B
     if power_residual < min(max_residual, _MAX_RESIDUAL_RATIO * rate_residual):
         return "polynomial"
     return "neither"
-
-
-def time_to_lose(
-    run: EnergyRecord, energy: Energies | None = None, *, fraction: float = 0.999
-) -> float:
-    """Return the first time at which a given fraction of the initial energy has been lost.
-
-    The initial energy is that of the earliest sample that is not masked. Between samples, ln E is
-    interpolated linearly.
-
-    Parameters
-    ----------
-    run : Run, History, array_like or DataFrame
-        The result of `solve` or `march`; or the times, of shape (n,), if `energy` is given; or a
-        table of times and energies, such as ``(t, E)``, ``[t, E]``, rows of pairs, or a pandas
-        Series or DataFrame. The times must not be negative, and may be in any order. Masked
-        samples are omitted.
-    energy : array_like, shape (n,), optional
-        The energy at each time, in any unit, if `run` holds only the times.
-    fraction : float, default 0.999
-        The fraction of the initial energy, strictly between 0 and 1. The default is a 30 dB drop.
-
-    Returns
-    -------
-    float
-        The time, on the same axis as the samples, or ``inf`` if the record ends first.
-
-    Raises
-    ------
-    ValueError
-        If an argument is invalid, if the initial energy is not positive and finite, or if an
-        energy before the loss is negative, not finite, or not known to 10%.
-
-    Warns
-    -----
-    UserWarning
-        If the samples are so far apart that the estimated interpolation error exceeds 3% of the
-        elapsed time.
-
-    See Also
-    --------
-    fit_decay : Fit a decay rate instead.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import kvwave_nb as kv
-    >>> t = np.linspace(0, 5, 51)
-    >>> round(kv.time_to_lose(t, np.exp(-t), fraction=0.5), 3)
-    0.693
-    >>> kv.time_to_lose(t, np.exp(-t))
-    inf
-    """
-    t, log_energy = _read_record(run, energy)
-    if not np.isfinite(log_energy[0]) or (isinstance(run, Run | History) and _starts_at_rest(run)):
-        raise ValueError(
-            "the initial energy is zero, unknown or not finite, so no loss can be measured. After "
-            "a load has ended, give the later samples, as (run.t[i:], run.energy[i:])"
-        )
-    target = log_energy[0] + np.log1p(-inputs.fraction("fraction", fraction))
-    if isinstance(run, Run | History) and run.error is not None and run.floor:
-        # Below the floor, an energy is still known well enough to show that it is under the target.
-        with np.errstate(divide="ignore", invalid="ignore"):
-            divisor = np.fmax(run.energy, run.floor * np.fmax.reduce(run.energy))
-            bound = np.log(run.energy + run.error * divisor)
-        log_energy = np.where(np.isnan(log_energy) & (bound <= target), bound, log_energy)
-    lost = np.flatnonzero(log_energy <= target)
-    after = int(lost[0]) if len(lost) else len(t)  # This is the first sample below the target.
-    unknown = np.flatnonzero(~np.isfinite(log_energy[:after]))
-    if len(unknown) and isinstance(run, Run | History) and run.error is not None:
-        raise ValueError(
-            f"the energy is not known to 10% at t = {t[unknown[0]]:.6g}, and has not yet fallen "
-            f"so far there: give a smaller fraction, or {_MORE_KNOWN}"
-        )
-    if len(unknown):
-        raise ValueError(f"energy is not finite at t = {t[unknown[0]]:g}: drop or mask that sample")
-    if after == len(t):
-        return np.inf
-
-    def crossing(i: int) -> float:
-        """Return where the line through samples i - 1 and i meets the target, or else nan."""
-        if not 0 < i < len(t):
-            return np.nan
-        decrease = log_energy[i - 1] - log_energy[i]
-        if not 0 < decrease < np.inf:
-            return np.nan
-        time = t[i - 1] + (log_energy[i - 1] - target) / decrease * (t[i] - t[i - 1])
-        return float(np.clip(time, t[after - 1], t[after]))
-
-    # Extrapolation from the two adjacent intervals gives an estimate of the interpolation error.
-    # Where that is impossible, the error is bounded only by the ends of the interval.
-    time = crossing(after)
-    others = np.array([crossing(after - 1), crossing(after + 1)])
-    if np.isnan(time) or np.isnan(others).all():
-        others = t[after - 1 : after + 1]
-    if np.isnan(time):
-        time = t[after]
-    error = np.nanmax(np.abs(others - time))
-    if error > _TIME_RTOL * (time - t[0]):
-        display.warn(
-            f"the samples at t = {t[after - 1]:g} and {t[after]:g} are too far apart, so the time "
-            f"{time:.4g} may be in error by {error:.2g}; record more samples between them"
-        )
-    return float(time)
-
-
-def _starts_at_rest(run: Run | History) -> bool:
-    """Return whether all the energy of a run comes from its forcing.
-
-    The scheme's first energy is centred at dt / 2, so it already holds some of the work.
-    """
-    if isinstance(run, Run):
-        return run.problem.u0 == 0 and run.problem.v0 == 0
-    return bool(len(run.u) and run.snapshot_t[0] == 0 and not (run.u[0].any() or run.v[0].any()))
-
-
-def _read_record(run: EnergyRecord, energy: Energies | None) -> tuple[Array, Array]:
-    """Return the times of a run or a table in increasing order, and ln E at each."""
-    if isinstance(run, Run | History):
-        if energy is not None:
-            remedy = "a run includes its energy; give other options by name, as in window=(a, b)"
-            raise inputs.invalid("energy", energy, remedy)
-        return run.t, run.log_energy
-    name, given = ("run", run) if energy is None else ("(t, energy)", (run, energy))
-    axes, values = measured.read(name, given, "t", quantity="energy", otherwise="a run, or")
-    t = axes["t"]
-    order = np.argsort(inputs.real_array("t", t), kind="stable")
-    tolerance = _NEGATIVE_ENERGY_RTOL * np.abs(np.nan_to_num(values)).max()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return t[order], np.log(np.where(values >= -tolerance, values.clip(0), values))[order]
 
 
 def _fit_line(x: Array, y: Array) -> tuple[float, float, float]:

@@ -25,9 +25,9 @@ import numpy as np
 
 from .._support import display
 from .._support.types import Array
-from ..exact.api import check_errors, solution_of
 from ..exact.refinement import Estimate
 from ..exact.rod import NotCovered
+from ..exact.time_domain import check_errors, solution_of
 from ..model import inputs
 from ..model.sampling import freeze
 from ..solver import energy_error
@@ -37,7 +37,7 @@ from ..solver.integration import estimated_cost
 from ..solver.levels import CheckTimes, level_schedule, run_level
 from ..solver.results import Run, spread_indices
 from ..solver.schedule import Options
-from ..stepping.diagnostics import WARNING_THRESHOLD, significant, unresolved_from
+from ..stepping.diagnostics import known_limit, significant, unresolved_from
 from ..stepping.ivp import Schedule
 from ..stepping.rod_ivp import RodIVP
 
@@ -243,7 +243,7 @@ def _own_errors(run: Run) -> Array:
     assert run.error is not None
     largest_later = np.fmax.accumulate(run.energy[::-1])[::-1]
     is_above_floor = largest_later >= (run.floor or 0) * largest_later[0]
-    below_floor = np.where(np.isnan(run.log_energy), np.inf, max(WARNING_THRESHOLD, run.rtol or 0))
+    below_floor = np.where(np.isnan(run.log_energy), np.inf, known_limit(run.rtol))
     return np.where(is_above_floor, run.error, below_floor)
 
 

@@ -1,6 +1,7 @@
 """The continuous problem: its spectrum, its resolvent, its solution and their asymptotics.
 
-docs/exact.md describes each method. `api` holds the public functions, which call these:
+docs/exact.md describes each method. The public functions are in `frequency_domain` and
+`time_domain`, and call these:
 
     spectrum           the eigenvalues
     resolvent          the norm of the resolvent

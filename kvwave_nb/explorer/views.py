@@ -10,8 +10,9 @@ from .. import plots
 from .._support.types import Array
 from ..analysis.fits import fit_decay
 from ..analysis.trust import Trust, trusted_until
-from ..exact.api import eigenvalues, solution_of
+from ..exact.frequency_domain import eigenvalues
 from ..exact.rod import NotCovered, Rod
+from ..exact.time_domain import solution_of
 from ..paper import Setup
 from ..solver.results import Run
 from ..solver.spectrum import scheme_eigenvalues

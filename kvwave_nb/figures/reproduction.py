@@ -10,8 +10,8 @@ from .. import plots
 from .._support.types import MeshName
 from ..analysis.fits import DecayFit
 from ..analysis.trust import Trust
-from ..exact.api import exact_energy
 from ..exact.rod import NotCovered
+from ..exact.time_domain import exact_energy
 from ..paper import EARLY, Setup
 from ..plots.style import WINDOW, typeset
 from ..solver.discretisation import assemble

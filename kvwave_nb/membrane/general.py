@@ -24,7 +24,7 @@ from .._support.types import Array, Cells, Count, MeshName
 from ..fv.assembly import System, assemble_rod, face_coefficients
 from ..fv.mesh import cell_means
 from ..fv.scheme import bilinear_form
-from ..model import fields
+from ..model import arguments
 from ..model.piecewise import SMOOTH_RADIANS, PiecewiseChebyshev
 from ..model.problem import COEFFICIENTS, Problem, dashpot_coefficient
 from ..model.sampling import freeze
@@ -90,7 +90,7 @@ class GeneralSystem(MembraneSystem):
         layer_starts = (2 * np.cumsum([0, *self.grid.cells])).tolist()
         problem, power = self.problem, -1 if name == "stiffness" else 2
         for j, value in enumerate(getattr(layer, name) for layer in problem.layers):
-            if fields.depends_on_y(value):
+            if arguments.depends_on_y(value):
                 start, stop = layer_starts[j : j + 2]
                 edges = self.grid.half_edges[start : stop + 1], self.column.grid.half_edges
                 box = problem.box | {"x": problem.interfaces[j : j + 2]}
@@ -206,7 +206,7 @@ def _average_over_y(problem: Problem) -> Problem:
     layers = []
     for j, layer in enumerate(problem.layers):
         x, y = problem.interfaces[j] + layer.width * points, problem.height * points[:, None]
-        names = [name for name in COEFFICIENTS if fields.depends_on_y(getattr(layer, name))]
+        names = [name for name in COEFFICIENTS if arguments.depends_on_y(getattr(layer, name))]
         means: dict[str, Any] = {name: problem.coefficient(name, j, x, y).mean() for name in names}
         layers.append(replace(layer, **means))
     return replace(problem, layers=layers)

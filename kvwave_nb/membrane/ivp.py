@@ -120,10 +120,8 @@ class GeneralIVP(MembraneIVP):
 
     def scheme(self, schedule: Schedule) -> Scheme:
         # The first step and the loop share a factorisation, which the scheme holds.
-        if self._scheme is None or (self._scheme.dt, self._scheme.theta) != (
-            schedule.time.dt,
-            schedule.theta,
-        ):
+        step = schedule.time.dt, schedule.theta
+        if self._scheme is None or (self._scheme.dt, self._scheme.theta) != step:
             self._scheme = super().scheme(schedule)
         return self._scheme
 

@@ -3,6 +3,8 @@
     problem         `Problem`, `Layer` and the boundary conditions
     inputs          validation of numbers, lists and options, which may be given as text
     fields          validation and evaluation of a field: a number, formula, function or table
+    arguments       the matching of a function's arguments to the variables
+    functions       evaluation of Python functions
     notation        translation of mathematical, LaTeX and MATLAB notation into Python syntax
     formula         evaluation of formulas, and location of their breakpoints and peaks
     measured        extraction of measured data from arrays and pandas objects

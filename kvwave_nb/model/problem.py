@@ -25,7 +25,7 @@ import numpy as np
 
 from .._support import display
 from .._support.types import Array, Field, Numbers
-from . import fields, formula, inputs
+from . import arguments, fields, formula, inputs
 
 #: Each coefficient of a layer maps to the reader that checks its sign.
 COEFFICIENTS = {
@@ -303,7 +303,7 @@ class Problem:
             source=fields.read("source", 0.0 if self.source is None else self.source, space + "t"),
         )
         for name, variables in (("u0", space), ("v0", space), ("source", space + "t")):
-            fields.check_arguments(name, getattr(self, name), variables)
+            arguments.check_arguments(name, getattr(self, name), variables)
         for side, end in zip(SIDES, self.ends, strict=True):
             if self.height and isinstance(end, ForcedEnd):
                 kind = type(end).__name__
@@ -325,7 +325,7 @@ class Problem:
             False for a rod. The initial conditions and the source are not considered.
         """
         given = (getattr(layer, name) for layer in self.layers for name in COEFFICIENTS)
-        return bool(self.height) and any(map(fields.depends_on_y, given))
+        return bool(self.height) and any(map(arguments.depends_on_y, given))
 
     @property
     def interfaces(self) -> Array:
@@ -470,7 +470,7 @@ class Problem:
         """
         label, value = f"{name} of layers[{layer}]", getattr(self.layers[layer], name)
         at = {"x": x}
-        if self.height and fields.depends_on_y(value):
+        if self.height and arguments.depends_on_y(value):
             if y is None:
                 raise ValueError(f"{label} depends on y too: give both x and y")
             at["y"] = y
@@ -512,16 +512,16 @@ def _check_variables(name: str, value: Field, height: float | None) -> None:
     if isinstance(value, float):
         return
     uses_height = isinstance(value, str) and "H" in formula.variables_of(value)
-    if not height and (fields.depends_on_y(value) or uses_height):
+    if not height and (arguments.depends_on_y(value) or uses_height):
         remedy = (
             "a coefficient of a rod depends on x alone, and not on y, H or time. For y or H, give "
             "the Problem a height, which makes it a membrane"
         )
         raise inputs.invalid(name, value, remedy)
-    if fields.depends_on_y(value):
-        fields.check_arguments(name, value, "xy", withheld="t")
+    if arguments.depends_on_y(value):
+        arguments.check_arguments(name, value, "xy", withheld="t")
     else:
-        fields.check_arguments(name, value, "x", withheld="yt" if height else "t")
+        arguments.check_arguments(name, value, "x", withheld="yt" if height else "t")
 
 
 def check_problem(problem: object) -> None:

@@ -20,7 +20,7 @@ from typing import Any, TypeGuard, TypeVar
 import numpy as np
 
 from .._support.types import Array, Field, Numbers
-from . import fields, formula, inputs
+from . import arguments, fields, formula, inputs
 from .formula import Features
 from .interpolation import TEST_POINTS, build_interpolant, linear_interpolant, offset_grid
 from .piecewise import PiecewiseChebyshev, batched_quadrature, interval_of, join, quadrature
@@ -173,7 +173,7 @@ def initial_energy(problem: Problem) -> Array:
 # Frozen functions
 
 
-class _FrozenFunction(fields.Bound):
+class _FrozenFunction(arguments.Bound):
     """A wrapper that records values of a user's function, and compares equal to that function.
 
     Two wrappers are equal if they wrap the same function and have recorded the same values.
@@ -304,7 +304,7 @@ def _freeze_coefficient(problem: Problem, name: str, j: int) -> Field:
     value for stiffness and density, and zero for viscosity and friction.
     """
     value: Field = getattr(problem.layers[j], name)
-    if fields.depends_on_y(value):
+    if arguments.depends_on_y(value):
         ranges = problem.box | {"x": problem.interfaces[j : j + 2]}
         return _fingerprint(f"{name} of layers[{j}]", value, ranges)
     if not _needs_freezing(value):

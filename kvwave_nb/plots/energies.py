@@ -11,7 +11,7 @@ from .._support.types import Array, LawName, ScaleName, Window
 from ..analysis.fits import DecayFit, fit_decay, in_window
 from ..model import inputs
 from ..solver.results import History, Run, spread_indices
-from ..stepping.diagnostics import WARNING_THRESHOLD
+from ..stepping.diagnostics import WARNING_THRESHOLD, known_limit
 from .style import WINDOW, checked_axes, typeset
 
 #: The matplotlib properties of an interval in which the energy is unknown.
@@ -110,7 +110,7 @@ def _is_unknown(run: Run | History, relative: bool) -> Array:
     """Return where the estimated error exceeds 10%, of the energy itself if `relative` is set."""
     if run.error is None:
         return np.zeros(len(run.t), dtype=bool)
-    is_unknown: Array = run.error > max(WARNING_THRESHOLD, run.rtol or 0)
+    is_unknown: Array = run.error > known_limit(run.rtol)
     return is_unknown | np.isnan(run.log_energy if relative else run.energy)
 
 

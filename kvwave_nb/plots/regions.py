@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._support.types import Array
-from ..model import fields
+from ..model import arguments
 from ..model.problem import Problem
 from ..model.sampling import layer_interpolant
 
@@ -31,7 +31,7 @@ def damped_intervals(problem: Problem, name: str) -> list[tuple[float, float]]:
     """
     intervals: list[tuple[float, float]] = []
     for j, (start, end) in enumerate(pairwise(problem.interfaces)):
-        if fields.depends_on_y(getattr(problem.layers[j], name)):
+        if arguments.depends_on_y(getattr(problem.layers[j], name)):
             continue
         try:
             uniform = np.linspace(start, end, _LAYER_POINTS)
@@ -66,7 +66,7 @@ def mark_dampers(problem: Problem, ax: Axes) -> None:
         for span in damped_intervals(problem, name):
             ax.axvspan(*span, **SHADE)
         for j, layer in enumerate(problem.layers):
-            if fields.depends_on_y(getattr(layer, name)):
+            if arguments.depends_on_y(getattr(layer, name)):
                 _outline(problem, name, j, ax)
     ax.set(xlim=(0, problem.length), ylim=(0, problem.height), aspect="equal")
     ax.set(xlabel="$x$", ylabel="$y$")

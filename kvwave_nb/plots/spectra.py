@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from .._support.types import Array
 from ..analysis.law.verdict import DecayLaw, significant_digits
-from ..exact.api import mode_shape
+from ..exact.frequency_domain import mode_shape
 from ..exact.rod import Rod
 from ..model import inputs
 from ..model.problem import Problem

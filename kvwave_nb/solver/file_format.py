@@ -18,7 +18,7 @@ from .._support import files
 from .._support.types import MeshName, SchemeName
 from ..fv.scheme import FirstStep
 from ..model import inputs
-from ..model.fields import Bound
+from ..model.arguments import Bound
 from ..model.problem import COEFFICIENTS, Dashpot, Driven, Layer, Problem, Traction, is_dirichlet
 from ..model.table import Table, read_table
 

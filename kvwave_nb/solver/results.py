@@ -17,7 +17,7 @@ from ..fv.assembly import MESH_NAMES, System
 from ..fv.scheme import FirstStep
 from ..membrane.system import MembraneSystem
 from ..model.problem import Problem
-from ..stepping.diagnostics import WARNING_THRESHOLD
+from ..stepping.diagnostics import known_limit
 from . import file_format
 from .discretisation import assemble
 
@@ -116,7 +116,7 @@ class Evolution:
         """Describe the estimated errors in a few words."""
         if self.error is None:
             return "not checked"
-        is_known = self.error <= max(self.rtol or 0, WARNING_THRESHOLD)
+        is_known = self.error <= known_limit(self.rtol)
         if not is_known.any():
             return "unknown"
         text = f"energy within {percent(self.error[is_known].max())}"

@@ -85,7 +85,7 @@ def limited_steps(count: int) -> int:
 
 
 def default_step(system: System | SparseSystem) -> float:
-    """Return the default fraction of the stability limit, which is verified if it is in doubt."""
+    """Return the default fraction of the stability limit, after verifying that it is stable."""
     dt = DEFAULT_STEP_FRACTION * system.stability_limit
     if dt == np.inf or system.is_provably_stable(dt):
         return dt

@@ -7,7 +7,7 @@ import numpy as np
 from .._support import display
 from .._support.types import Array
 from ..fv.assembly import System
-from ..stepping.diagnostics import WARNING_THRESHOLD, significant, warn
+from ..stepping.diagnostics import WARNING_THRESHOLD, known_limit, significant, warn
 from .assessment import Refined
 from .motion_error import IS_RMS, overall
 from .refinement import EARLY_FRACTION, Tolerance
@@ -24,7 +24,7 @@ def known_part(result: Refined, tolerance: Tolerance) -> Trajectory:
     A warning is given if the tolerance is not met.
     """
     run = result.run
-    limit = max(WARNING_THRESHOLD, tolerance.rtol)
+    limit = known_limit(tolerance.rtol)
     known = {name: error <= limit for name, error in result.errors.items()}
     # Once a decay has been lost, the mesh's own tail may cross the true one by chance.
     has_decayed = run.log_energy < np.maximum.accumulate(run.log_energy) + np.log(limit)

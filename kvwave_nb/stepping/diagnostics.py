@@ -50,6 +50,11 @@ def unresolved_from(diagnostics: Iterable[Diagnostic]) -> float:
     return min((d.unresolved_from for d in diagnostics if d.is_significant), default=np.inf)
 
 
+def known_limit(rtol: float | None) -> float:
+    """Return the largest error of a value that a run with this tolerance returns as a number."""
+    return max(WARNING_THRESHOLD, rtol or 0)
+
+
 def notice(subject: str, message: str) -> Diagnostic:
     """Return a diagnostic that does not concern the mesh, and leaves error estimates valid."""
     return Diagnostic(subject, message, unresolved_from=np.inf, category=UserWarning)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._support.types import Array, Numbers
-from ..model import fields, formula, inputs
+from ..model import arguments, fields, formula, functions, inputs
 from ..model.piecewise import MIDPOINT_RTOL
 from ..model.polyline import build_polyline
 from ..model.table import Table
@@ -39,18 +39,17 @@ class Force:
     step_cost: float
 
 
-class _ScalarFunction(fields.Bound):
+class _ScalarFunction(arguments.Bound):
     """A function of time that may return its value as a vector with one entry."""
 
-    def __init__(self, original: fields.UserFunction) -> None:
+    def __init__(self, original: arguments.UserFunction) -> None:
         self.original = original
         self.__name__ = getattr(original, "__name__", type(original).__name__)
 
     def __call__(self, t: Numbers) -> Any:
         value = self.original(t)
-        is_vector = isinstance(value, list | tuple) or getattr(value, "ndim", 0) > getattr(
-            t, "ndim", 0
-        )
+        has_extra_axis = getattr(value, "ndim", 0) > getattr(t, "ndim", 0)
+        is_vector = isinstance(value, list | tuple) or has_extra_axis
         if is_vector and len(value) > 1:
             raise ValueError(
                 f"it returns {len(value)} values; if they are the whole load, omit load"
@@ -80,7 +79,7 @@ def read_force(force: Any, load: Numbers | None, system: SparseSystem, T: float)
     step_cost = _ENTRY_COST * n
     if callable(value) and not isinstance(value, Table):
         value = _ScalarFunction(value)
-        step_cost += 0 if fields.accepts_arrays(value, np.array([0, T])) else _CALL_COST
+        step_cost += 0 if functions.accepts_arrays(value, np.array([0, T])) else _CALL_COST
     if isinstance(value, str) and "L" in formula.variables_of(value):
         raise inputs.invalid("force", force, "'L' is unknown, since matrices have no length")
     fields.evaluate("force", value, {}, t=np.nextafter([0, T], T / 2))  # It must cover the run.

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from .._support.types import Array, Field
-from ..model import fields, sampling
+from ..model import arguments, fields, functions, sampling
 from ..model.formula import Function
 from ..model.piecewise import MIDPOINT_RTOL, PiecewiseChebyshev, interval_of
 from ..model.polyline import Polyline, build_polyline
@@ -135,7 +135,7 @@ def _table_line(table: Table, f: Function, span: Array) -> Polyline:
 
 @lru_cache(maxsize=2)
 def _function_line(
-    name: str, identity: int, function: fields.UserFunction, span: tuple[float, ...], T: float
+    name: str, identity: int, function: arguments.UserFunction, span: tuple[float, ...], T: float
 ) -> Polyline:
     """Interpolate a function. The levels of a refinement share the result.
 
@@ -144,7 +144,7 @@ def _function_line(
     """
     f = partial(_evaluate, name, function)
     original = getattr(function, "function", function)
-    return build_polyline(f, np.array(span), T, fields.accepts_arrays(original, np.array(span)))
+    return build_polyline(f, np.array(span), T, functions.accepts_arrays(original, np.array(span)))
 
 
 def _evaluate(name: str, function: Field, t: Array) -> Array:

@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline, interp1d
 
 import kvwave_nb as kv
 from kvwave_nb._support import display
-from kvwave_nb.model import fields
+from kvwave_nb.model import fields, functions
 
 X, HAT = np.array([0, 1, 3.0]), np.array([0, 1, 0.0])
 
@@ -167,9 +167,9 @@ def test_arguments_that_have_one_reading():
 def test_a_slow_function_of_scalars_gets_advice_once(function, seconds, count, monkeypatch):
     advice = []
     monkeypatch.setattr(display, "notify", advice.append)
-    monkeypatch.setattr(fields, "_SLOW_SECONDS", seconds)
-    monkeypatch.setattr(fields, "_POINTS_PER_BATCH", 2)
-    fields._advise_on_speed.cache_clear()
+    monkeypatch.setattr(functions, "_SLOW_SECONDS", seconds)
+    monkeypatch.setattr(functions, "_POINTS_PER_BATCH", 2)
+    functions._advise_on_speed.cache_clear()
     for _ in range(2):
         values = fields.evaluate("f", function, {}, x=X, y=X[:, None])
     np.testing.assert_allclose(values, np.hypot(X, X[:, None]))

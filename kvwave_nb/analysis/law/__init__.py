@@ -8,6 +8,7 @@ peaks of about 1 / |Re lambda| next to the least damped eigenvalues, so the law 
 
     rod, membrane    the steps of the argument
     form             the same for a weak form
+    trends           how the least damping of a weak form changes with the frequency
     data             the exponent of a rod's own initial conditions
     envelope         the least damping at frequencies between the low modes and the limit
     slopes           the exponent with which a damping falls

@@ -5,7 +5,9 @@ A mode exp(s t) w(x) of the fields w satisfies T(s)(w, test) = 0 for every test 
     T(s)(w, test) = the sum of the terms law(s) * integral of weight * strain(w) * strain(test).
 
     terms       `Term` and `WeakForm`, and the reading of their arguments
-    latex       their display
+    strains     the reading of a strain
+    layout      the intervals, the fields on each, and the test that a form is well posed
+    latex       the display of a form
     symbol      the local wavenumbers, which give the meshes and the scale of frequency
     poles       the test that the laws are analytic
     splines     the matrices of T on a mesh, and the refinement of one eigenvalue

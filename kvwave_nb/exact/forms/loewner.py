@@ -73,9 +73,8 @@ def _poles(pencil: Pencil, low: complex, high: complex) -> tuple[Array, Array, b
         raise NotCovered(f"a law is not finite near s = {centre:.3g}")
 
     def divided_differences(F: Array) -> Array:
-        blocks = (F[::2, None] - F[None, 1::2]) / np.subtract.outer(z[::2], z[1::2])[
-            ..., None, None
-        ]
+        gaps = np.subtract.outer(z[::2], z[1::2])
+        blocks = (F[::2, None] - F[None, 1::2]) / gaps[..., None, None]
         return np.asarray(blocks.swapaxes(1, 2).reshape(_POINTS * _VECTORS, -1))
 
     U, sigma, Vh = np.linalg.svd(divided_differences(H))

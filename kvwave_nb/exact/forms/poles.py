@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._support.types import Array
 from ..rod import NotCovered
-from .terms import Layout
+from .layout import Layout
 
 #: Circles with these directions and this relative radius cover the upper half plane, except for
 #: 10 degrees beside the negative axis, if their distances from 0 grow by the given ratio.

@@ -15,11 +15,11 @@ from ..._support.types import Array
 from ..numerics import MODE_RTOL
 from ..rod import NotCovered
 from ..transfer.roots import OFFSET
+from .layout import Layout
 from .loewner import modes_in
 from .poles import check_poles
 from .splines import Mode, Pencil
 from .symbol import frequencies_of
-from .terms import Layout
 
 #: The height of a window, and the half width of the strip, in spacings of the modes.
 _WINDOW_SPACINGS, _STRIP_SPACINGS = 16, 3
@@ -30,6 +30,8 @@ _MIN_STRIP_SPACINGS = 0.03
 FIRST_PHASE, LOW_BANDS = np.pi * (1 + 3 * OFFSET), 7
 #: The factor by which the knots of the mesh for the check are closer.
 _REFINEMENT = 1.4
+#: The largest ratio of height to width of a rectangle beside the strip.
+_MAX_ASPECT = 8
 #: The right half plane is not searched if the form is passive at this many points of its edge.
 _PASSIVE_POINTS = 8
 #: `eigenvalues` covers at most this many doublings of the phase, or about 1,000 modes.
@@ -90,7 +92,9 @@ class Band:
         modes = []
         while abs(edge) < self.top:
             left, right = np.clip(sorted([edge, 2 * edge]), -self.top, self.top)
-            levels = 1j * np.linspace(self.bottom, self.top, 2 + int(self.top / abs(8 * edge)))
+            levels = 1j * np.linspace(
+                self.bottom, self.top, 2 + int(self.top / abs(_MAX_ASPECT * edge))
+            )
             for low, high in pairwise(levels):
                 modes += modes_in(self.pencil, left + low, right + high)
             edge *= 2

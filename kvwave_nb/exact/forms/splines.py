@@ -23,8 +23,9 @@ from scipy.linalg import lapack
 from ..._support.types import Array
 from ...model.piecewise import quadrature
 from ..rod import NotCovered
+from .layout import Layout
+from .strains import Strain, read_strain
 from .symbol import DIRECTION, wavenumbers
-from .terms import Layout, Strain, read_strain
 
 _DEGREE = 7
 #: The phase between two knots. It gives an eigenvalue about eight digits.
@@ -44,6 +45,8 @@ _MIN_PIVOT = 1e-18
 _CONDITION_RTOL = 1e-11
 #: An iteration has converged when its relative step is below this.
 _RTOL, _MAX_ITERATIONS = 1e-7, 8
+#: The step of an eigenvalue near zero is compared with this fraction of the mesh's frequency.
+_MIN_MODULUS = 1e-3
 
 
 class Mode(NamedTuple):
@@ -227,7 +230,7 @@ class Pencil:
             forms = self.quadratic_forms(w, products)
             previous, (mode,) = s, self.modes(np.array([s]), forms)
             s = mode.s
-            if abs(s - previous) < _RTOL * max(abs(s), 1e-3 * self.frequency):
+            if abs(s - previous) < _RTOL * max(abs(s), _MIN_MODULUS * self.frequency):
                 y = solve(start, trans=2)
                 sizes = np.abs(self.layout.laws(s)) * self._is_symmetric
                 norms = sizes @ np.abs(

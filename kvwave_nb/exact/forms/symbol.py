@@ -18,7 +18,7 @@ from ...model.piecewise import interval_of, quadrature
 from ..high_frequency.cavities import EXPONENT_ATOL
 from ..numerics import MACHINE_RTOL
 from ..rod import NotCovered
-from .terms import Layout
+from .layout import Layout
 
 #: Laws are evaluated at this multiple of the frequency, where a delay no longer oscillates.
 DIRECTION = 0.1 + 1j
@@ -31,6 +31,12 @@ _LARGE = 5
 #: These multiples of the highest frequency stand for infinity. The first is for differences of
 #: wavenumbers, which rounding error would corrupt at the second.
 _FAR, _VERY_FAR = 1e6, 1e12
+#: The behaviour of a weight at a break is read at these fractions of the interval away from it.
+_NEAR_BREAK = (1e-9, 1e-8)
+#: The field beside a term at a point is sampled at this fraction of the way to the middle.
+_BESIDE_POINT = 1e-6
+#: The points on each interval at which the sign of a stiffness is tested.
+_SIGN_POINTS = 33
 
 
 def _coefficients(layout: Layout, x: Array, frequency: Array) -> tuple[Array, Array, Array]:
@@ -79,7 +85,7 @@ def _probe_points(layout: Layout) -> tuple[Array, Array]:
     Also return the exponents [term, 3, interval] with which the weights vanish there.
     """
     low, widths = layout.breaks[:-1], np.diff(layout.breaks)
-    near, far = (low + np.outer([d, 0.5, 1 - d], widths) for d in (1e-9, 1e-8))
+    near, far = (low + np.outer([d, 0.5, 1 - d], widths) for d in _NEAR_BREAK)
     ratios = [layout.weight(j, far) / layout.weight(j, near) for j in range(len(layout.terms))]
     return near, np.log10(np.nan_to_num(np.abs(ratios), nan=1))
 
@@ -148,7 +154,7 @@ def _point_terms_cross(layout: Layout, frequency: Array) -> bool:
         for name, d in trial.keys() & test.keys():
             point, f = layout.spans[j], layout.fields.index(name)
             i = layout.interval_at(name, point[0])
-            x = point + 1e-6 * (layout.breaks[i : i + 2].mean() - point)
+            x = point + _BESIDE_POINT * (layout.breaks[i : i + 2].mean() - point)
             _, highest, orders = _coefficients(layout, x, frequency)
             k = wavenumbers(layout, x, frequency)[:, 0, f]
             impedance = highest[:, 0, f] * k ** (2 * (orders[0, f] - d) - 1)
@@ -165,7 +171,7 @@ def stiffness_changes_sign(layout: Layout, laws: Array) -> Array:
 
     Eigenvalues accumulate where it vanishes, as they do at -k / eta in a Kelvin-Voigt material.
     """
-    x = np.linspace(layout.breaks[:-1], layout.breaks[1:], 33)
+    x = np.linspace(layout.breaks[:-1], layout.breaks[1:], _SIGN_POINTS)
     x = np.clip(x, *_probe_points(layout)[0][::2]).ravel()
     orders = layout.orders[:, interval_of(x, layout.breaks)]
     changes = np.zeros(laws.shape[1], dtype=bool)

@@ -39,8 +39,10 @@ def columns(rod: Rod) -> Iterator[tuple[Array, float]]:
     if not rod.drag:
         return
     layered = as_layered(rod)
-    if layered and not (layered := reflecting_part(layered)):
-        return
+    if layered:
+        layered = reflecting_part(layered)
+        if not layered:  # Every wave leaves through a matched dashpot.
+            return
     rod = layered or rod
     max_damping = float((rod.material.gamma / rod.material.rho).max())
     if any(rod.dashpots):

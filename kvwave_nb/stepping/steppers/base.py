@@ -8,7 +8,7 @@ from one. This is exact, and it keeps ln E accurate long after E itself would un
 state is the stored one times 2**EXPONENT, and the true energy is ENERGY * 4**EXPONENT.
 
 The velocity of a stored step is V = (W + W-) / (2 dt). Step 0 has no W-, so a stepper may store any
-value there, and `integrate` replaces it with the initial velocity.
+value there, and `simulate` replaces it with the initial velocity.
 """
 
 from collections.abc import Callable, Iterator
