@@ -216,8 +216,7 @@ def _motion_differences(
         before = _motion(coarse, name, checks, coarse, 0)
         after = _motion(fine, name, checks, coarse, delay)
         after = after._replace(field=fine.ivp.restrict(after.field, coarse.ivp))
-        # A velocity is a difference of displacements, so it inherits their rounding error.
-        noise = _ROUNDING * np.abs(coarse.run.u).max() / fine.run.dt if name == "v" else 0.0
+        noise = velocity_noise(fine.run) if name == "v" else 0.0
         of_field, of_probes = comparison.differences(before, after, IS_RMS[name], noise)
         of_field[0] = of_probes[:1] = 0  # The motion at t = 0 is the given one.
         if checks.is_returned.any():
@@ -225,6 +224,11 @@ def _motion_differences(
         if len(checks.probes):
             differences[f"probe_{name}"] = of_probes
     return differences
+
+
+def velocity_noise(run: Trajectory) -> float:
+    """Return the rounding error that a velocity inherits, as a difference of displacements."""
+    return float(_ROUNDING * np.abs(run.u).max() / run.dt)
 
 
 def _motion(level: Level, name: str, checks: CheckTimes, coarse: Level, delay: float) -> Motion:

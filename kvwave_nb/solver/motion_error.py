@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._support.types import Array
 from ..stepping.ivp import InitialValueProblem
@@ -28,6 +29,9 @@ _TIME_BINS = 20
 _MIN_PROBE_SCALE = 1e-6
 #: A difference below this fraction of the largest value may be rounding error.
 _ROUNDING = 1e-11
+#: A change between two samples is part of a jump if it exceeds the nearby changes by this factor,
+#: which no sinusoid does.
+_JUMP_RATIO = 4
 
 
 class Motion(NamedTuple):
@@ -60,12 +64,9 @@ class Comparison(NamedTuple):
         change = values - coarse.field.reshape(count, -1)
         probe_change = fine.probes - coarse.probes
         largest = np.abs(values).max()
-        probe_sizes = np.maximum(
-            np.abs(fine.probes).max(axis=0, initial=0), _MIN_PROBE_SCALE * largest
-        )
         noise += _ROUNDING * largest
         of_field = _relative(_norms(change, is_rms), self._scale(values), noise)
-        of_probes = _relative(np.abs(probe_change), probe_sizes, noise)
+        of_probes = _relative(np.abs(probe_change), _probe_sizes(fine.probes, largest), noise)
 
         rigid = self.ivp.rigid_part(np.vstack([values, change]), self.T)
         if rigid is not None and np.abs(values - rigid[:count]).max() > noise:
@@ -108,10 +109,36 @@ def _relative(difference: Array, scale: Array | float, noise: float) -> Array:
 
 def motion_error(differences: Sequence[Array], t: Array, T: float, is_rms: bool) -> Array:
     """Return the error of the finest run around each time, given the differences between runs."""
-    bins = np.minimum(_TIME_BINS * t / T, _TIME_BINS - 1).astype(int)
+    bins = _time_bins(t, T)
     weights = np.gradient(t) if is_rms else None
     pooled = [richardson.pooled(difference, bins, weights) for difference in differences[-3:]]
     return richardson.estimate(pooled, is_rms=is_rms)
+
+
+def _time_bins(t: Array, T: float) -> Array:
+    """Return the interval of each time, among those over which errors are pooled."""
+    return np.asarray(np.minimum(_TIME_BINS * t / T, _TIME_BINS - 1).astype(int))
+
+
+def jump_error(t: Array, v: Array, largest: float, noise: float) -> Array:
+    """Return the root-mean-square error [sample, probe] that is due to samples within a jump.
+
+    A run spreads a jump over two or three steps, which the times of a comparison seldom meet. The
+    samples of the velocity v must be about that dense. One that lies within a jump is in error by
+    its distance from the nearer of its two neighbours. `largest` is the size of the whole motion.
+    """
+    changes = np.pad(np.diff(v, axis=0), [(4, 4), (0, 0)], mode="edge")
+    first, second, _, before, after, _, third, fourth = sliding_window_view(changes, len(v), 0)
+    nearby = np.abs([first, second, third, fourth]).max(axis=0)
+    distances = np.where(before * after > 0, np.minimum(np.abs(before), np.abs(after)), 0)
+    errors = np.where(distances > _JUMP_RATIO * nearby, distances, 0).T
+    errors = _relative(errors, _probe_sizes(v, largest), noise)
+    return richardson.SAFETY * richardson.pooled(errors, _time_bins(t, t[-1]), np.ones(len(t)))
+
+
+def _probe_sizes(probes: Array, largest: float) -> Array:
+    """Return the divisor of each probe's error, given the size of the whole motion."""
+    return np.asarray(np.maximum(np.abs(probes).max(axis=0, initial=0), _MIN_PROBE_SCALE * largest))
 
 
 def overall(error: Array, is_rms: bool) -> float:

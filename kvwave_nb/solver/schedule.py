@@ -26,7 +26,7 @@ DEFAULT_SNAPSHOTS = 101
 #: values, or 200 MB.
 _MAX_DEFAULT_STORED = MAX_STORED // 10
 #: The default samples of a long run with probes are this many steps apart.
-_PROBE_STRIDE = 4
+PROBE_STRIDE = 4
 #: The number of values that are held for each sample while the result is built.
 _VALUES_PER_SAMPLE = 16
 #: A step may exceed the stability limit, or a requested dt, by this relative rounding error.
@@ -137,7 +137,7 @@ def sample_stride(steps: int) -> int:
 
     A wave that a run carries accurately has several samples in each period at this spacing.
     """
-    return _PROBE_STRIDE if steps >= _PROBE_STRIDE * (DEFAULT_SAMPLES - 1) else 1
+    return PROBE_STRIDE if steps >= PROBE_STRIDE * (DEFAULT_SAMPLES - 1) else 1
 
 
 def sample_steps(samples: Times | None, T: float, steps: int, probes: int = 0) -> Array:

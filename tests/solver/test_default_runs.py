@@ -99,6 +99,16 @@ def test_a_front_does_not_ring(T):
     assert (run.energy[0], run.energy[-1]) == (0, pytest.approx(T, rel=0.01))
 
 
+@pytest.mark.parametrize(("T", "x"), np.random.default_rng(0).uniform((1, 0), (9, 1), (8, 2)))
+def test_the_stated_error_of_a_velocity_with_jumps(T, x):
+    """A bar that moves at unit speed is stopped at its left end. Its velocity is a square wave."""
+    run = kv.solve(Problem([Layer(1)], v0=1, right="free"), T, probes=[x])
+    exact = (
+        np.sign(np.sin(np.pi * (x + run.t) / 2)) + np.sign(np.sin(np.pi * (x - run.t) / 2))
+    ) / 2
+    assert rms_error(run.probe_v[:, 0], exact) <= run.motion_error["probe_v"] <= 0.01
+
+
 def test_a_pulse_through_a_thin_damper():
     steel = Layer(2, 210e9, density=7850)
     pulse = Traction("sin(pi * t / 2e-4)^2 * (t < 2e-4)")
