@@ -26,6 +26,8 @@ _MAX_UNSCALED_TOTAL = 10_000
 #: This matches the temporary file name that ipykernel gives to a cell, which differs in every run,
 #: and the name that cloudpickle gives to the file of a function that it sends to a worker.
 _NO_REAL_FILE = re.compile(r".*ipykernel_\d+[/\\]\d+\.py|<dynamic-code>")
+#: A warning points to no line of these modules: ours, and that of our decorators' wrappers.
+_SKIPPED_MODULES = ("kvwave_nb.", "contextlib")
 
 
 class MeshWarning(UserWarning):
@@ -119,14 +121,14 @@ def progress_bar(total: float | None, unit: str, show: bool | None) -> Iterator[
     if threading.current_thread() is not threading.main_thread() and not show:
         show = False
     is_live = in_live_notebook()
+    disable = False if is_live else None  # With None, tqdm checks for a terminal.
     make_bar = _NotebookBar if is_live else tqdm
     done = threading.Event()
     with make_bar(
         total=total,
         unit=unit,
         unit_scale=(total or 0) > _MAX_UNSCALED_TOTAL,
-        # With None, tqdm checks for a terminal.
-        disable=(False if is_live else None) if show is None else not show,
+        disable=disable if show is None else not show,
         delay=0 if show else _BAR_DELAY_SECONDS,
         leave=bool(show) and not is_live,
         miniters=0,
@@ -158,7 +160,7 @@ def notify(message: str) -> None:
 def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
     """Issue a warning that is attributed to the first caller outside this package."""
     frame: Any = inspect.currentframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("kvwave_nb."):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_SKIPPED_MODULES):
         frame = frame.f_back
     module = frame.f_globals.get("__name__", "<string>")
     registry = frame.f_globals.setdefault("__warningregistry__", {})

@@ -13,7 +13,7 @@ from ..model import inputs
 from ..model.problem import Problem
 from .membrane.separation import height_of, rod_of_mode, rods_up_to
 from .numerics import MODE_RTOL
-from .resolvent import norm_at
+from .resolvent import Resolvent
 from .rod import Rod
 from .spectrum import eigenvalues_near, oscillating, real_eigenvalues
 from .transfer.layers import as_layered, reflecting_part
@@ -322,10 +322,12 @@ def resolvent_norm(
     """
     rod, frequencies = _rod_of(problem), inputs.signed_array("frequency", frequency)
     w = np.abs(frequencies).ravel()  # A is real, so the norm is an even function.
-    norms = np.zeros(len(w))
+    norms, resolvent = np.zeros(len(w)), Resolvent(rod)
     with display.progress_bar(None if problem.height else len(w), "norm", None) as bar:
         for i in np.argsort(-w):  # A frequency that is too high is refused first.
             for part in _rods(rod, transverse, w[i]):
-                norms[i] = max(norms[i], norm_at(part, w[i]))
+                if part.mu != resolvent.rod.mu:  # This is another transverse mode.
+                    resolvent = Resolvent(part)
+                norms[i] = max(norms[i], resolvent.norm_at(w[i]))
                 bar.update()
     return norms.reshape(frequencies.shape)[()]

@@ -12,6 +12,8 @@ a motion whose strain is proportional to 1 / (k - eta r), where r^2 = 1 / N^2 - 
 each level are adapted to that function too, with the N of the previous level.
 """
 
+from functools import lru_cache, partial
+
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
@@ -25,6 +27,8 @@ MAX_BASIS_FUNCTIONS = 600_000
 #: Each level has a degree, a tolerance of `adapt` per radian along the rod, and a number of Lanczos
 #: vectors. Few vectors are faster, but stall if the singular values cluster at the explicit bound.
 _LEVELS = ((12, 1e-7, 16), (14, 3e-9, 16), (17, 9e-11, 40), (20, 2.7e-12, 40))
+#: Meshes are made for this many frequencies in each octave, and a norm takes the next higher one.
+_MESHES_PER_OCTAVE = 4
 #: Two levels must agree to this, which is half of the promised error.
 _AGREEMENT_RTOL = 5e-5
 #: If the condition number w ||R|| is larger, rounding error alone may exceed `_AGREEMENT_RTOL`.
@@ -37,48 +41,67 @@ _MAX_CONDITION_NEAR_ZERO = 1e-3
 _LANCZOS_RTOL, _MAX_RESTARTS = 3e-5, 300
 
 
-def norm_at(rod: Rod, frequency: float) -> float:
-    """Return the resolvent norm at a frequency that is not negative."""
-    substitute = _NEAR_ZERO * rod.min_frequency
-    if frequency >= substitute:
-        return _converged_norm(rod, frequency)
-    if rod.floating and not rod.drag:
-        # The rigid-body mode dominates, and is orthogonal to the rest.
-        return 1 / float(frequency) if frequency else np.inf
-    norm = _converged_norm(rod, substitute)
-    while substitute > frequency and norm * substitute > _MAX_CONDITION_NEAR_ZERO:
-        substitute = max(frequency, _MAX_CONDITION_NEAR_ZERO / norm / 2)
-        norm = _converged_norm(rod, substitute)
-    return norm
+class Resolvent:
+    """The resolvent of one rod. Nearby frequencies share their meshes, of which a few are kept."""
+
+    def __init__(self, rod: Rod) -> None:
+        self.rod = rod
+        self._generator = lru_cache(maxsize=len(_LEVELS))(partial(_adapted_generator, rod))
+
+    def norm_at(self, frequency: float) -> float:
+        """Return the resolvent norm at a frequency that is not negative."""
+        rod = self.rod
+        substitute = _NEAR_ZERO * rod.min_frequency
+        if frequency >= substitute:
+            return self._converged_norm(frequency)
+        if rod.floating and not rod.drag:
+            # The rigid-body mode dominates, and is orthogonal to the rest.
+            return 1 / float(frequency) if frequency else np.inf
+        norm = self._converged_norm(substitute)
+        while substitute > frequency and norm * substitute > _MAX_CONDITION_NEAR_ZERO:
+            substitute = max(frequency, _MAX_CONDITION_NEAR_ZERO / norm / 2)
+            norm = self._converged_norm(substitute)
+        return norm
+
+    def _converged_norm(self, w: float) -> float:
+        """Compute the norm on successive levels, until two of them agree."""
+        rod = self.rod
+        exponent = np.ceil(_MESHES_PER_OCTAVE * np.log2(w * rod.travel_time)) / _MESHES_PER_OCTAVE
+        mesh_frequency = 2**exponent / rod.travel_time
+        lower_bound = float(1 / np.hypot(w, rod.essential_edge))
+        previous, r = np.nan, 0.0
+        for degree, tolerance, vectors in _LEVELS:
+            try:
+                generator = self._generator(mesh_frequency, degree, tolerance, r)
+                if generator is None:
+                    remedy = (
+                        f"it needs more than {MAX_BASIS_FUNCTIONS:,} basis functions, for "
+                        f"{len(rod.edges) - 1:,} smooth pieces of material; ask for a lower one, "
+                        "or give fewer layers or points"
+                    )
+                    raise inputs.invalid("frequency", w, remedy)
+                norm = max(_largest_singular_value(generator, 1j * w, vectors), lower_bound)
+            except (ArpackError, RuntimeError, np.linalg.LinAlgError):
+                continue
+            if abs(norm - previous) <= _AGREEMENT_RTOL * norm and norm * w < _MAX_CONDITION:
+                return norm
+            previous, r = norm, 0.0
+            if rod.viscous and norm * w < 1:
+                r = min(float(np.sqrt(norm**-2 - w**2)), (1 - 2 * EDGE_RTOL) * rod.essential_edge)
+        raise NotCovered(
+            f"the resolvent norm at frequency {w:.12g} does not converge (it is about "
+            f"{previous:.2g}): an eigenvalue lies within rounding error of it, or the scales are "
+            "too far apart"
+        )
 
 
-def _converged_norm(rod: Rod, w: float) -> float:
-    """Compute the norm on successive levels, until two of them agree."""
-    lower_bound = float(1 / np.hypot(w, rod.essential_edge))
-    previous, r = np.nan, 0.0
-    for degree, tolerance, vectors in _LEVELS:
-        tolerance /= 1 + w * rod.travel_time
-        elements = adapt(rod, 1j * w, degree, tolerance, MAX_BASIS_FUNCTIONS, real_damping=r)
-        if elements is None:
-            remedy = (
-                f"it needs more than {MAX_BASIS_FUNCTIONS:,} basis functions, for "
-                f"{len(rod.edges) - 1:,} smooth pieces of material; ask for a lower one, or give "
-                "fewer layers or points"
-            )
-            raise inputs.invalid("frequency", w, remedy)
-        try:
-            norm = max(_largest_singular_value(Generator(elements), 1j * w, vectors), lower_bound)
-        except (ArpackError, RuntimeError, np.linalg.LinAlgError):
-            continue
-        if abs(norm - previous) <= _AGREEMENT_RTOL * norm and norm * w < _MAX_CONDITION:
-            return norm
-        previous, r = norm, 0.0
-        if rod.viscous and norm * w < 1:
-            r = min(float(np.sqrt(norm**-2 - w**2)), (1 - 2 * EDGE_RTOL) * rod.essential_edge)
-    raise NotCovered(
-        f"the resolvent norm at frequency {w:.12g} does not converge (it is about {previous:.2g}): "
-        "an eigenvalue lies within rounding error of it, or the scales are too far apart"
-    )
+def _adapted_generator(
+    rod: Rod, w: float, degree: int, tolerance: float, r: float
+) -> Generator | None:
+    """Return the matrices of one level for frequencies up to w, or None if they are too large."""
+    tolerance /= 1 + w * rod.travel_time
+    elements = adapt(rod, 1j * w, degree, tolerance, MAX_BASIS_FUNCTIONS, real_damping=r)
+    return None if elements is None else Generator(elements)
 
 
 def _largest_singular_value(generator: Generator, z: complex, vectors: int) -> float:

@@ -134,8 +134,8 @@ def check_errors(
         return
     first = failed[t[failed].argmin()]
     short_waves = (
-        "by then it consists of waves too short to resolve, which come from rough data or a jump "
-        "in the material"
+        "by then it consists of waves too short to resolve within the limits on work, which come "
+        "from rough data or a jump in the material"
     )
     if errors[first] < _ROUNDING_RTOL:
         cause = "rounding error allows no more digits. Ask for a larger rtol"

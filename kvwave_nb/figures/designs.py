@@ -140,7 +140,8 @@ def dampers(problems: Mapping[str, Problem], rays: Mapping[str, Array | None]) -
     figure, axes = _row_of_panels(list(problems))
     for ax, (name, problem) in zip(axes, problems.items(), strict=True):
         mark_dampers(problem, ax)
-        if (ray := rays[name]) is not None:
+        ray = rays[name]
+        if ray is not None:
             ax.plot(*ray.T, color="C0", label="a ray that misses it")
         ax.label_outer()
     return figure

@@ -165,7 +165,9 @@ def check(names: list[str], given: Values, against: Path | None, drawings: bool)
             passed = worst.size <= TOLERANCE and not (drawings and changed_images)
             all_passed = all_passed and passed
             omitted = list(_not_compared(read_results(job.folder), stored, changed_images))
-            verdict = "DIFFERS" if not passed else "PARTLY COMPARED" if omitted else "reproduced"
+            verdict = "PARTLY COMPARED" if omitted else "reproduced"
+            if not passed:
+                verdict = "DIFFERS"
             line = f"{job.path.stem}: {verdict} (tolerance {TOLERANCE:g}): {_describe(worst)}"
             if changed_images:
                 line += f"; the drawing of {changed_images[0]} has changed"

@@ -51,7 +51,8 @@ class SnapshotFigure:
         else:
             self.ax.collections[0].set_array(self.run.u[j])
         remark = ": not known to 10%" if np.isnan(self.run.u[j]).any() else ""
-        self.ax.set_title(f"t = {self.run.snapshot_t[j]:.4g}{remark}")
+        # With a given y, matplotlib does not measure the whole axes again to place the title.
+        self.ax.set_title(f"t = {self.run.snapshot_t[j]:.4g}{remark}", y=1)
         return []
 
 

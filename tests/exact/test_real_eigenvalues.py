@@ -93,3 +93,9 @@ def test_a_refusal_blames_rounding_error_when_that_is_the_cause():
     with pytest.raises(kv.NotCovered, match="rounding error hides it") as refusal:
         kv.exact_energy(problem, 300)
     assert "smooth" not in str(refusal.value)
+
+
+def test_a_warning_points_to_the_callers_line():
+    with pytest.warns(UserWarning, match="below the lowest angular frequency") as caught:
+        kv.eigenvalues(kv.Problem([kv.Layer(1)]), 1)
+    assert caught[0].filename == __file__

@@ -27,7 +27,7 @@ from ...exact.high_frequency.least_damped import low_modes
 from ...exact.high_frequency.limit import limit_of
 from ...exact.high_frequency.subdomains import Subdomains, admittance
 from ...exact.numerics import SECOND, Budget
-from ...exact.resolvent import norm_at
+from ...exact.resolvent import Resolvent
 from ...exact.rod import NotCovered, Rod
 from ...model.problem import Problem
 from . import verdict
@@ -159,7 +159,7 @@ def _check_resolvent(law: DecayLaw, rod: Rod, bar: Bar) -> DecayLaw:
     for i in np.flatnonzero(branch.imag * rod.travel_time < _MAX_RESOLVENT_RADIANS):
         if branch[i].imag >= next_frequency:
             with suppress(NotCovered):
-                norms[i] = norm_at(rod, branch[i].imag)
+                norms[i] = Resolvent(rod).norm_at(branch[i].imag)
             next_frequency = 2 * branch[i].imag
             bar.update()
     law = replace(law, norms=norms)

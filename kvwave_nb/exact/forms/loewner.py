@@ -39,7 +39,7 @@ def modes_in(
         raise NotCovered(
             f"the eigenvalues near {(low + high) / 2:.3g} are too dense or too sensitive"
         )
-    halves = zip(*Rectangles(np.array([low]), np.array([high])).bisected(), strict=True)
+    halves = zip(*Rectangles(np.array([low]), np.array([high])).divided(), strict=True)
     return [mode for a, b in halves for mode in modes_in(pencil, a, b, halvings - 1)]
 
 

@@ -11,7 +11,7 @@ once, so that close zeros stay distinct:
 
     z_j <- z_j - 1 / (F'(z_j) / F(z_j) - the sum over i != j of 1 / (z_j - z_i)).
 
-A rectangle is accepted only if that many zeros have converged inside it. Otherwise it is bisected.
+A rectangle is accepted only if that many zeros have converged inside it. Otherwise it is divided.
 
 The method is from L. M. Delves and J. N. Lyness, Math. Comp. 21 (1967), 543-560. For a short
 account see L. N. Trefethen, "Roots of a complex function via Cauchy integrals", Chebfun example
@@ -35,6 +35,8 @@ NEARLY_ZERO = 1e-200
 
 #: More zeros than this in one rectangle are too ill-conditioned as functions of their power sums.
 _MAX_ZEROS = 5
+#: A long rectangle is cut into parts that hold about this many zeros each.
+_ZEROS_PER_PART = 4
 #: Far fewer bisections than this reduce any rectangle to the size of rounding error.
 _MAX_BISECTIONS = 400
 #: The zeros in a rectangle smaller than this fraction of |z| are returned as its centre.
@@ -92,14 +94,17 @@ class Rectangles(NamedTuple):
         """Return some of the rectangles."""
         return Rectangles(self.low[index], self.high[index])
 
-    def bisected(self) -> "Rectangles":
-        """Cut each rectangle across its longer side."""
+    def divided(self, parts: Array | int = 2) -> "Rectangles":
+        """Cut each rectangle across its longer side, into two parts or up to `parts` squat ones."""
         size = self.high - self.low
         longer = np.where(size.real > size.imag, size.real, 1j * size.imag)
-        fraction = 0.5 + OFFSET
+        parts = np.minimum(parts, np.abs(longer) / np.abs(size - longer)).clip(min=2).astype(int)
+        owner = np.arange(len(parts)).repeat(parts)
+        i = np.arange(len(owner)) - (np.cumsum(parts) - parts)[owner]
+        start, end = (np.add([i, i + 1], 2 * OFFSET) / parts[owner]).clip(max=1)
         return Rectangles(
-            low=np.concatenate([self.low, self.low + fraction * longer]),
-            high=np.concatenate([self.high - (1 - fraction) * longer, self.high]),
+            low=self.low[owner] + np.where(i, start, 0) * longer[owner],
+            high=self.high[owner] - (1 - end) * longer[owner],
         )
 
     def contain(self, z: Array) -> Array:
@@ -149,7 +154,9 @@ def zeros(function: Function, rectangles: Rectangles, cluster_rtol: float = _CLU
         found.append(np.repeat(centre[clusters], counts[clusters]))
         unsolved &= ~clusters
         expected = counts[unsolved].sum()
-        rectangles = rectangles.select(unsolved).bisected()
+        rectangles = rectangles.select(unsolved).divided(
+            np.ceil(counts[unsolved] / _ZEROS_PER_PART)
+        )
     raise NotCovered(
         f"the eigenvalues near {rectangles.low[0]:.4g} are too ill-conditioned for double "
         "precision; change the problem slightly"
