@@ -1,6 +1,7 @@
 """Graded Gauss rules and tables of exponentials for evaluating the parts of a modal sum."""
 
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -33,13 +34,15 @@ class Quantity(Enum):
 class GradedRule:
     """A composite Gauss rule on (0, length) for a wave, graded toward 0 down to smallest * length.
 
-    Its panels lie between `edges`. The nodes `x` and the `weights` are flat arrays.
+    Its panels lie between `edges`, and all but the first `graded_panels` are equal. The nodes `x`
+    and the `weights` are flat arrays.
     """
 
     def __init__(self, length: float, wavenumber: float, smallest: float) -> None:
         uniform = np.linspace(0, length, 3 + int(wavenumber * length / _PANEL_RADIANS))[1:]
         levels = 1 + int(np.log(uniform[0] / (smallest * length)) / np.log(_GRADING_RATIO))
         graded = uniform[0] / _GRADING_RATIO ** np.arange(levels, 0, -1)
+        self.graded_panels = levels + 1
         self.edges = np.concatenate([[0], graded, uniform])
         self.x, self.weights = map(np.ravel, quadrature(self.edges, []))
 
@@ -61,6 +64,24 @@ def exp_space(s: Array, x: Array, cutoff: float = -2 * OPAQUE_NEPERS) -> Array:
     table = np.zeros(exponent.shape, dtype=complex)
     np.exp(exponent, out=table, where=exponent.real > cutoff)
     return table.T
+
+
+class Points(NamedTuple):
+    """The points starts[i] + offsets[j], in the order of i and then of j. None is negative."""
+
+    offsets: Array
+    starts: Array = np.zeros(1)
+
+    @property
+    def x(self) -> Array:
+        """The points as a flat array."""
+        return np.add.outer(self.starts, self.offsets).ravel()
+
+    def waves(self, amplitudes: Array, s: Array) -> Array:
+        """Return amplitudes * exp(-s x) [s, x]. A product costs far less than an exponential."""
+        at_starts = amplitudes * exp_space(s, self.starts).T
+        table: Array = at_starts[:, None] * exp_space(s, self.offsets).T
+        return table.reshape(len(self.starts) * len(self.offsets), len(s)).T
 
 
 def exp_time(z: Array, t: Array, cutoff: float = UNDERFLOW_EXPONENT) -> Array:

@@ -28,7 +28,7 @@ from ..numerics import batches
 from ..rod import Rod
 from ..transfer.search import CONTOUR_SLOPE, spectrum
 from .contour import ContourIntegral, earliest_time
-from .evaluation import UNDERFLOW_EXPONENT, GradedRule, Quantity, exp_space, exp_time, real_product
+from .evaluation import UNDERFLOW_EXPONENT, GradedRule, Points, Quantity, exp_time, real_product
 from .modes import Modes, find_modes
 from .remainder import Remainder
 
@@ -52,6 +52,25 @@ _CROSS_TERM_FRACTION, _QUADRATURE_RTOL = 0.3, 2e-6
 _MIN_MODES = 4
 #: The octaves above the cut-off that are estimated. The last holds less than rounding error.
 _OCTAVES = np.arange(1, 80)
+
+#: The distances of some points from the left and from the right side of their layer.
+Distances = tuple[Points, Points]
+
+
+def _mirrored(half: GradedRule) -> list[tuple[Distances, Array]]:
+    """Return the points and the weights of a rule and of its mirror image, in batches."""
+    width, graded = 2 * half.edges[-1], half.graded_panels
+    x, weights = (values.reshape(len(half.edges) - 1, -1) for values in (half.x, half.weights))
+    near, far = x[:graded], width - x[:graded]
+    distances = Points(np.append(near, far)), Points(np.append(far, near))
+    rule = [(distances, np.tile(weights[:graded].ravel(), 2))]
+    first = half.edges[graded]
+    starts = np.linspace(first, width - first, 2 * (len(x) - graded), endpoint=False)
+    offsets = x[graded] - first
+    for i in batches(len(starts), _BATCH // len(offsets)):
+        distances = Points(offsets, starts[i]), Points(offsets[::-1], starts[::-1][i])
+        rule.append((distances, np.tile(weights[graded], len(starts[i]))))
+    return rule
 
 
 def modes_outside(contour: ContourIntegral, z: Array, window: Array | float = 1.0) -> Modes:
@@ -88,18 +107,19 @@ class Expansion:
         self,
         j: int,
         quantities: list[Quantity],
-        x: Array,
+        distances: Distances,
         t: Array,
         remainders: Sequence[Remainder],
     ) -> Array:
-        """Return values [sum, quantity, time, point] at distances x [side, point] in layer j.
+        """Return values [sum, quantity, time, point] at some points of layer j.
 
         In an elastic layer, the caller must add that layer's own remainder.
         """
         modes = self.modes
         kept = modes.z.real * t.min() > UNDERFLOW_EXPONENT
         z, s, (a, b) = modes.z[kept], modes.s[j, kept], modes.amplitudes[j][:, kept]
-        from_left, from_right = a[:, None] * exp_space(s, x[0]), b[:, None] * exp_space(s, x[1])
+        from_left, from_right = distances[0].waves(a, s), distances[1].waves(b, s)
+        x = [points.x for points in distances]
         factors = exp_time(z, t)
         truncated = self.contour.fields(j, quantities, x[0], t)
         for field, quantity in zip(truncated, quantities, strict=True):
@@ -119,27 +139,24 @@ class Expansion:
         return sums
 
     @cached_property
-    def _rules(self) -> list[tuple[Array, Array]]:
-        """The distances [side, point] and the weights in each layer, graded toward both sides."""
+    def _rules(self) -> list[list[tuple[Distances, Array]]]:
+        """The batches of points and weights in each layer."""
         rules = []
         for j, layer in enumerate(self.rod.layers):
             of_series = 4 * self.contour.series.degree(j) / layer.width
             wavenumber = np.abs(self.modes.s[j]).max(initial=0) + of_series
             smallest = _SMALLEST_VISCOUS_PANEL if layer.eta else _SMALLEST_ELASTIC_PANEL
-            half = GradedRule(layer.width / 2, wavenumber, smallest)
-            near, far = half.x, layer.width - half.x
-            rules.append((np.block([[near, far], [far, near]]), np.tile(half.weights, 2)))
+            rules.append(_mirrored(GradedRule(layer.width / 2, wavenumber, smallest)))
         return rules
 
     def energy(self, t: Array, remainders: Sequence[Remainder] = ()) -> Array:
         """Return the energy with the shape (sum, time, layer)."""
         energies = np.zeros((2 if remainders else 1, len(t), len(self.rod.layers)))
-        for j, (layer, (x, weights)) in enumerate(zip(self.rod.layers, self._rules, strict=True)):
-            for i in batches(len(weights), _BATCH):
-                fields = self._fields(
-                    j, [Quantity.VELOCITY, Quantity.STRAIN], x[:, i], t, remainders
-                )
-                velocity, strain = np.sqrt(fields**2 @ weights[i]).swapaxes(0, 1)  # L2 norms
+        for j, (layer, rule) in enumerate(zip(self.rod.layers, self._rules, strict=True)):
+            for distances, weights in rule:
+                quantities = [Quantity.VELOCITY, Quantity.STRAIN]
+                fields = self._fields(j, quantities, distances, t, remainders)
+                velocity, strain = np.sqrt(fields**2 @ weights).swapaxes(0, 1)  # L2 norms
                 energies[..., j] += layer.energy_density(velocity, strain)
         for remainder in remainders:
             energies[1, :, remainder.j] += remainder.energy(t)
@@ -153,7 +170,7 @@ class Expansion:
             inside = np.flatnonzero(layer_of_point == j)
             for i in (inside[batch] for batch in batches(len(inside), _BATCH)):
                 distance = (x[i] - self.rod.interfaces[j]).clip(0, layer.width)
-                distances = np.array([distance, layer.width - distance])
+                distances = Points(distance), Points(layer.width - distance)
                 fields = self._fields(j, [Quantity.DISPLACEMENT], distances, t, remainders)
                 u[:, :, i] = fields[:, 0]
                 for remainder in remainders:
