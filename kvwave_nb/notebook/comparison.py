@@ -150,6 +150,8 @@ def _relative_errors(a: Array, b: Array, scale: Array | float) -> Array:
 def images_match(new: Path, old: Path, hints: Json) -> bool:
     """Return whether two PNG files differ by no more than rounding error can explain."""
     try:
+        if new.read_bytes() == old.read_bytes():
+            return True
         change = np.abs(_read_pixels(new) - _read_pixels(old))
     except (OSError, ValueError):  # A file is missing or damaged, or the sizes differ.
         return False

@@ -19,13 +19,17 @@ if TYPE_CHECKING:
 _MAX_TEMPORARY_FOLDER_LENGTH = 70
 #: The file, beside a kernel's connection file, that receives its standard output and errors.
 _LOG = "log"
+#: A kernel of the collection has nothing left to write, and is stopped within this time. After a
+#: sweep it would otherwise wait seconds for joblib's resource tracker, which waits for it in turn.
+_SHUTDOWN_SECONDS = 0.2
 
 
 @contextmanager
-def start(cwd: Path | None, inline_figures: bool) -> Iterator["KernelManager"]:
+def start(cwd: Path | None, inline_figures: bool, is_crowded: bool) -> Iterator["KernelManager"]:
     """Yield a kernel of this interpreter that works in `cwd`, or else in a temporary folder.
 
-    With `inline_figures`, the kernel embeds its figures in the executed notebook.
+    With `inline_figures`, the kernel embeds its figures in the executed notebook. If other kernels
+    keep all the cores busy, `is_crowded` makes its sweeps serial by default.
     """
     from jupyter_client.kernelspec import KernelSpecManager
     from jupyter_client.manager import KernelManager
@@ -42,8 +46,10 @@ def start(cwd: Path | None, inline_figures: bool) -> Iterator["KernelManager"]:
             transport="ipc" if use_sockets else "tcp",
             connection_file=str(Path(folder, "k.json")),
         )
+        if cwd is None:
+            kernel.shutdown_wait_time = _SHUTDOWN_SECONDS
         options = ["--HistoryManager.enabled=False"]
-        env = _environment(inline_figures)
+        env = _environment(inline_figures) | ({"LOKY_MAX_CPU_COUNT": "1"} if is_crowded else {})
         try:
             kernel.start_kernel(
                 extra_arguments=options, cwd=str(cwd or folder), env=env, stdout=log, stderr=log

@@ -76,13 +76,17 @@ def execute(jobs: list[Job], inline_figures: bool = False, quiet: bool = False) 
     _import_papermill()
     seconds = {path: catalogue.COLLECTION[path.stem] for path in catalogue.notebooks()}
     count = min(cpu_count(), _MAX_KERNELS) if os.name == "posix" else 1
+    durations = [seconds.get(job.path, 0) for job in jobs]
+    is_crowded = sum(durations) > count * max(durations, default=0)
     running: _Running = {}
     with ThreadPoolExecutor(count) as threads, ExitStack() as stack:
         try:
             for job in sorted(jobs, key=lambda job: -seconds.get(job.path, math.inf)):
                 cwd = None if job.path in seconds else job.path.parent
                 idle = _finish_next(running) if len(running) == count else None
-                kernel = idle or stack.enter_context(kernels.start(cwd, inline_figures))
+                kernel = idle or stack.enter_context(
+                    kernels.start(cwd, inline_figures, is_crowded and cwd is None)
+                )
                 running[threads.submit(_execute_notebook, job, kernel)] = job, kernel
                 if not quiet:
                     print("running", f"your own {job.path}" if cwd else job.path.stem, flush=True)
