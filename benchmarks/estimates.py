@@ -12,6 +12,7 @@ from collections import defaultdict
 import known_laws
 import numpy as np
 import ordinary
+import seeded
 import truth
 
 
@@ -38,7 +39,7 @@ def default_runs(seeds: range) -> None:
     """A run counts as right only if it gives no warning, and the references confirm all of it."""
     verdicts = []
     for seed in seeds:
-        verdicts.append(verdict := ordinary.verdict(ordinary.draw(seed)))
+        verdicts.append(verdict := ordinary.verdict(seeded.draw(seed)))
         if not verdict.is_right or verdict.outside:
             print(f"seed {seed}: {verdict}", file=sys.stderr)
     quiet = [v for v in verdicts if not v.warned]

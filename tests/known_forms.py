@@ -1,8 +1,9 @@
 """Weak forms whose decay law is known, each with its exponent r, its rate, or its kind."""
 
 import numpy as np
+import seeded
 
-from kvwave_nb import Dashpot, Layer, Problem, Term, WeakForm
+from kvwave_nb import Dashpot, Term, WeakForm
 
 
 def string(u="u", stiffness=1, **where):
@@ -65,22 +66,9 @@ KNOWN = {
 
 
 def seeded_rod(seed):
-    """Up to four layers with viscosity, friction or neither, and any right end."""
-    rng = np.random.default_rng(seed)
-
-    def between(low, high):
-        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
-
-    layers, start = [], 0.0
-    for _ in range(rng.integers(2, 5)):
-        eta = rng.choice([0, 0, between(0.03, 10)])
-        if eta and rng.random() < 0.3:
-            eta = f"{eta} * abs(x - {start})^{rng.choice([0.2, 0.5, 1, 1.5])}"
-        gamma = rng.choice([0, 0, between(0.01, 10)])
-        width, k, rho = (between(0.4, 2.5) for _ in range(3))
-        layers.append(Layer(width, k, eta, density=rho, friction=gamma))
-        start += width
-    return Problem(layers, right=rng.choice(["fixed", "free", Dashpot(between(0.1, 10))]))
+    """Every second one has a second damper, which starts like a power."""
+    case = seeded.unforced(seed)
+    return (seeded.with_a_ramp(case, np.random.default_rng(seed)) if seed % 2 else case).problem
 
 
 def as_form(problem):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from helpers import legendre_elements
 from scipy import integrate, linalg, optimize, special
+from seeded import between
 
 import kvwave_nb as kv
 
@@ -52,12 +53,8 @@ def worst_case_limit(layers, left, right):
     return optimize.bisect(excess, 0, 50, xtol=1e-14)
 
 
-def _between(rng, low, high):
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
-
-
 def _elastic(rng, friction=0.0):
-    width, k, rho = (_between(rng, 0.4, 2.5) for _ in range(3))
+    width, k, rho = (between(rng, 0.4, 2.5) for _ in range(3))
     return kv.Layer(width, k, density=rho, friction=friction)
 
 
@@ -68,11 +65,11 @@ def _reflection(layer, g):
 
 def stack_with_a_dashpot(rng):
     """Up to five layers, some with friction, from a wall or a damper to a dashpot."""
-    count, g = rng.integers(1, 6), _between(rng, 0.1, 10)
-    layers = [_elastic(rng, _between(rng, 0.02, 3) * (rng.random() < 0.3)) for _ in range(count)]
+    count, g = rng.integers(1, 6), between(rng, 0.1, 10)
+    layers = [_elastic(rng, between(rng, 0.02, 3) * (rng.random() < 0.3)) for _ in range(count)]
     limit = worst_case_limit(layers, 1, _reflection(layers[-1], g))
     if rng.random() < 0.4:
-        layers.insert(0, kv.Layer(0.7, 2, eta := _between(rng, 0.01, 3)))
+        layers.insert(0, kv.Layer(0.7, 2, eta := between(rng, 0.01, 3)))
         limit = min(limit, 2 / eta)
     problem = kv.Problem(layers, left=rng.choice(["fixed", "free"]), right=kv.Dashpot(g))
     high = -kv.eigenvalues(problem, 3000).real.max()
@@ -83,9 +80,9 @@ def periodic_stack(rng):
     """Its travel times are small multiples of 1/4, so a few periods of the spectrum show it all."""
     layers = []
     for _ in range(rng.integers(2, 5)):
-        Z = _between(rng, 0.3, 3)
+        Z = between(rng, 0.3, 3)
         layers.append(kv.Layer(rng.integers(1, 6) / 4, Z, density=Z))
-    problem = kv.Problem(layers, right=kv.Dashpot(_between(rng, 0.2, 5)))
+    problem = kv.Problem(layers, right=kv.Dashpot(between(rng, 0.2, 5)))
     return Known(problem, "exponential", -2 * kv.eigenvalues(problem, 60).real.max())
 
 
@@ -97,7 +94,7 @@ def ramp_or_jump(rng):
         kv.Layer(metre, rng.choice([f"{k}", f"{k} * (1 + x / L)"]), density=rho * rng.uniform(1, 3))
         for _ in range(rng.integers(1, 3))
     ]
-    delta = _between(rng, 0.3 if a else 1e-3, 10) * metre * np.sqrt(k * rho)
+    delta = between(rng, 0.3 if a else 1e-3, 10) * metre * np.sqrt(k * rho)
     eta = f"{delta} * abs(x / {metre} - {len(cavity)})^{a} * (1 + x / L)"
     problem = kv.Problem(
         [*cavity, kv.Layer(metre, k, eta, density=rho)], left=rng.choice(["fixed", "free"])
@@ -107,10 +104,10 @@ def ramp_or_jump(rng):
 
 def linear_ramp(rng):
     """It acts as a dashpot. The cavity's other side is a wall or a jump in viscosity."""
-    cavity, delta = _elastic(rng), _between(rng, 0.3, 10)
+    cavity, delta = _elastic(rng), between(rng, 0.3, 10)
     layers = [kv.Layer(1, viscosity=f"{delta} * (1 - x)"), cavity]
     if rng.random() < 0.5:
-        layers.append(kv.Layer(1, viscosity=_between(rng, 0.3, delta + 0.3)))
+        layers.append(kv.Layer(1, viscosity=between(rng, 0.3, delta + 0.3)))
     g = special.k1(2 / delta) / special.k0(2 / delta)
     limit = worst_case_limit([cavity], _reflection(cavity, g), 1)
     creep = 1 / max(delta, layers[-1].viscosity)
@@ -120,10 +117,10 @@ def linear_ramp(rng):
 
 def graded_membrane(rng):
     """The density rises to the right, so every ray runs from a turning point to the right side."""
-    grade, floor, rise = _between(rng, 0.3, 3), _between(rng, 0.05, 0.5), _between(rng, 0.3, 3)
+    grade, floor, rise = between(rng, 0.3, 3), between(rng, 0.05, 0.5), between(rng, 0.3, 3)
     start, end = (floor, floor + rise) if rng.random() < 0.7 else (floor + rise, floor)
     layer = kv.Layer(1, density=f"1 + {grade} * x", friction=f"{start} + {end - start} * x")
-    problem = kv.Problem([layer], height=_between(rng, 0.5, 2))
+    problem = kv.Problem([layer], height=between(rng, 0.5, 2))
 
     def mean(turn):
         """With x = turn + s^2, the time in ds is proportional to rho."""
@@ -139,14 +136,14 @@ def graded_membrane(rng):
 
 def membrane_with_a_strip(rng):
     """A jump in viscosity, or a friction that starts like s^b."""
-    width, size = _between(rng, 0.3, 1), _between(rng, 0.3, 5)
+    width, size = between(rng, 0.3, 1), between(rng, 0.3, 5)
     b = rng.choice([0, 0, 0.5, 1])
     if rng.random() < 0.4:
         strip, power = kv.Layer(0.5, viscosity=size), 2 / 3
     else:
         strip = kv.Layer(0.5, friction=f"{size} * abs(x - {width})^{b}" if b else size)
         power = 2 * (b + 2) / (b + 3)
-    problem = kv.Problem([kv.Layer(width), strip], height=_between(rng, 0.5, 2))
+    problem = kv.Problem([kv.Layer(width), strip], height=between(rng, 0.5, 2))
     return Known(problem, "polynomial", power)
 
 

@@ -1,4 +1,4 @@
-"""Seeded, ordinary problems, and their solutions by methods that share nothing with `solve`."""
+"""Default runs of the seeded problems, judged by methods that share nothing with `solve`."""
 
 import time
 import warnings
@@ -13,63 +13,6 @@ from scipy import linalg
 import kvwave_nb as kv
 from kvwave_nb.exact.time_domain import solution_of
 from kvwave_nb.model import fields
-
-DATA = ("mode", "pulse", "source", "parabola", "pluck", "hammer")
-
-
-class Case(NamedTuple):
-    problem: kv.Problem
-    T: float
-    data: str
-    frequency: float  #: of the source
-    probe: float
-    breaks: list  #: where the initial conditions may have a kink or a jump
-
-    @property
-    def is_smooth(self):
-        """The others have a kink or a jump, or their stress jumps at an interface."""
-        clear = np.abs(self.problem.initial("u0", self.problem.interfaces)).max() < 1e-3
-        return self.data == "source" or (self.data == "pulse" and clear)
-
-
-def draw(seed):
-    rng = np.random.default_rng(seed)
-
-    def between(low, high):
-        return float(f"{np.exp(rng.uniform(np.log(low), np.log(high))):.3g}")
-
-    count = rng.integers(1, 5)
-    damper, graded = rng.integers(count), rng.random() < 0.3
-    kind = rng.choice(["viscosity", "viscosity", "viscosity", "friction", "dashpot"])
-    layers, travel = [], 0
-    for j in range(count):
-        width, k, rho = between(0.3, 2), between(0.3, 4), between(0.5, 2)
-        travel += width * np.sqrt(rho / k)
-        more = {"stiffness": f"{k} * (1 + x / L)" if graded else k, "density": rho}
-        if j == damper and kind == "viscosity":
-            more[kind] = between(0.003, 10)
-        if j == damper and kind == "friction":
-            more[kind] = between(0.1, 1000)
-        layers.append(kv.Layer(width, **more))
-    right = kv.Dashpot(between(0.2, 5)) if kind == "dashpot" else rng.choice(["fixed", "free"])
-
-    data = DATA[seed % len(DATA)]
-    at, width = round(rng.uniform(0.3, 0.7), 3), between(0.025, 0.07)
-    frequency = between(2, 40) / travel
-    bump = f"exp(-((x / L - {at}) / {width})^2)"
-    given = {
-        "mode": {"u0": f"sin({rng.integers(1, 4)} * pi * x / L)^2"},
-        "pulse": {"u0": bump},
-        "source": {"source": f"{bump} * sin({frequency} * t)"},
-        "parabola": {"u0": "x * (L - x)", "v0": "-x * (L - x)"},
-        "pluck": {"u0": f"min(x / L / {at}, (1 - x / L) / (1 - {at}))"},
-        "hammer": {"v0": f"abs(x / L - {at}) < {2 * width}"},
-    }[data]
-    problem = kv.Problem(layers, right=right, **given)
-    T, L = between(1, 60) * travel, problem.length
-    breaks = [at * L, (at - 2 * width) * L, (at + 2 * width) * L]
-    probe = round(rng.uniform(0.05, 0.95) * L, 3)
-    return Case(problem, T, data, frequency if data == "source" else 0.0, probe, breaks)
 
 
 def source_shape(case, x):

@@ -1,4 +1,4 @@
-"""Seeded problems, and references for them that share no code with the exact tools.
+"""References for the seeded problems, which share no code with the exact tools.
 
 A reference comes from three plain discretisations, each twice as fine as the last. If their values
 change by d1 and then d2, and the order lies between one and two, then
@@ -10,25 +10,33 @@ and the reference are further apart than both their errors together.
 """
 
 import warnings
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import seeded
 from scipy import linalg
 
 import kvwave_nb as kv
 from kvwave_nb.exact.time_domain import solution_of
 
-MEDIA = ("stack", "ramp", "graded", "dashpot", "SI", "membrane")
-DATA = ("pluck", "hammer", "pulse", "smooth", "hammer")
+#: These take turns, as the five kinds of data do.
+VARIATIONS = (
+    [],
+    [seeded.with_a_ramp],
+    [seeded.with_a_free_end],
+    [seeded.with_a_soft_pad, seeded.in_si_units],
+    [seeded.with_a_ramp, seeded.on_a_membrane],
+    [seeded.on_a_membrane],
+)
 RTOL, NORM_RTOL, TOLERANCE = 1e-2, 1e-4, 0.1  # of exact_energy, resolvent_norm and trusted_until
 SAMPLES = 61  # of the run whose trusted time is checked
 CELLS = 8000  # of the finest reference over four crossings; longer ones get fewer, for equal work
-MARKS = 20  # in each layer. Kinks and jumps lie on them, and so on a node of every reference.
 
 
 class Case(NamedTuple):
-    name: str
     problem: kv.Problem
+    breaks: np.ndarray
     crossing: float  #: roughly, the time that a wave takes along it
     T: float
     cells: int  #: of the run whose trusted time is checked
@@ -54,69 +62,27 @@ def total(tallies):
 
 
 def case(seed):
-    """The media and the data take turns, and the rest is random."""
-    rng = np.random.default_rng(seed)
-    medium, data = MEDIA[seed % len(MEDIA)], DATA[seed % len(DATA)]
-
-    def between(low, high):
-        return float(f"{low * (high / low) ** rng.random():.3g}")
-
-    layers, more = _medium(medium, rng, between)
-    a, width = between(0.15, 0.6), between(0.04, 0.14)
-    marks = np.cumsum(np.repeat([layer.width / MARKS for layer in layers], MARKS))
-    first, peak, last = np.searchsorted(marks / marks[-1], [a - width, a, a + width])
-    start, kink, end = marks[[first, peak, max(last, first + 1)]]
-    name, formula = {
-        "pluck": ("u0", f"min(x / {kink:.12g}, (L - x) / (L - {kink:.12g}))"),
-        "hammer": ("v0", f"({start:.12g} < x < {end:.12g})"),
-        "pulse": ("u0", f"exp(-((x / L - {a}) / {width / 2})^2) * x * (L - x)"),
-        "smooth": ("u0", f"x * (L - x) * cos({5 * a:.3g} * x / L)"),
-    }[data]
-    if medium == "membrane":
-        formula += " * sin(pi * y / H)"
-    problem = kv.Problem(layers, **{name: formula}, **more)
-    _, h, k, _, rho, _ = _cells(problem, 20)
-    crossing = float(np.sum(h * np.sqrt(rho / k)))
+    rng, drawn = np.random.default_rng(seed), seeded.unforced(seed)
+    for vary in VARIATIONS[seed % len(VARIATIONS)]:
+        drawn = vary(drawn, rng)
+    frequencies = [0, seeded.between(rng, 0.05, 1), seeded.between(rng, 1, 12)]
     return Case(
-        name=f"{seed}: {medium}, {data}",
-        problem=problem,
-        crossing=crossing,
-        T=crossing * between(1, 12),
-        cells=round(between(50, 200)),
-        frequencies=np.array([0, between(0.05, 1), between(1, 12)]) / crossing,
+        problem=drawn.problem,
+        breaks=drawn.breaks,
+        crossing=drawn.crossing,
+        T=drawn.crossing * seeded.between(rng, 1, 12),
+        cells=round(seeded.between(rng, 50, 200)),
+        frequencies=np.array(frequencies) / drawn.crossing,
     )
 
 
-def _medium(medium, rng, between):
-    """The layers, and the other arguments of their problem."""
-
-    def elastic():
-        return kv.Layer(between(0.4, 1.5), between(0.4, 4), density=between(0.5, 2))
-
-    def damper():
-        loss = "viscosity" if rng.random() < 0.7 else "friction"
-        return kv.Layer(between(0.3, 1), between(0.4, 4), **{loss: between(0.03, 3)})
-
-    ramp = f"{between(0.2, 3)} * (x - 1)^{rng.choice([0.5, 1, 2, 3])}"
-    left = str(rng.choice(["fixed", "fixed", "free"]))
-    if medium == "stack":
-        layers = [elastic(), damper(), *(elastic() for _ in range(rng.integers(3)))]
-        return layers, {"left": left}
-    if medium == "ramp":
-        return [kv.Layer(1), kv.Layer(between(0.5, 1.5), viscosity=ramp)], {"left": left}
-    if medium == "graded":
-        return [kv.Layer(1, f"1 + {between(0.2, 3)} * x"), damper()], {"left": left}
-    if medium == "dashpot":
-        first = kv.Layer(1, density=f"1 + {between(0.2, 2)} * x^2")
-        layers = [first if rng.random() < 0.5 else elastic(), rng.choice([elastic, damper])()]
-        return layers, {"right": kv.Dashpot(between(0.1, 5))}
-    if medium == "SI":
-        steel = kv.Layer(between(0.3, 2), 2.1e11, density=7850)
-        rubber = kv.Layer(between(0.01, 0.1), between(3e6, 1e8), between(1e3, 3e4), density=1100)
-        return [steel, rubber], {"left": left}
-    loss = {"viscosity": ramp} if rng.random() < 0.5 else {"friction": f"{between(0.2, 2)} * x"}
-    layers = [kv.Layer(1, density=f"1 + {between(0.1, 1)} * x"), kv.Layer(0.5, **loss)]
-    return layers, {"height": between(0.7, 2)}
+def _cut_at_breaks(case):
+    """The same problem, with an interface, and so a node, at each kink and jump of its data."""
+    problem = case.problem
+    x = np.union1d(problem.interfaces, case.breaks)
+    owners = problem.interfaces.searchsorted(x[1:]) - 1
+    layers = [replace(problem.layers[j], width=w) for j, w in zip(owners, np.diff(x), strict=True)]
+    return replace(problem, layers=layers)
 
 
 def _cells(problem, count):
@@ -146,9 +112,9 @@ def true_energy(problem, t, cells):
     """From runs on the vertex mesh, the finest of which has about so many cells."""
     rows = cells // 128 if problem.height else None
     first = _solve(problem, t.max() / 1e6, cells=cells // 4, rows=rows, mesh="vertex", samples=2)
-    counts, energies = [MARKS * -(-n // MARKS) for n in first.cells], []
+    energies = []
     for factor in (1, 2, 4):
-        mesh = {"cells": [factor * n for n in counts], "rows": rows and factor * rows}
+        mesh = {"cells": [factor * n for n in first.cells], "rows": rows and factor * rows}
         run = _solve(problem, t.max(), mesh="vertex", samples=20_001, **mesh)
         energies.append(np.interp(t, run.t + run.dt / 2, run.energy))
     return extrapolated(*energies)
@@ -189,7 +155,7 @@ def run_of(case):
 def energy_of(case, cells=CELLS):
     """The reference at those times."""
     cells = round(cells * np.sqrt(4 * case.crossing / case.T) / (2 if case.problem.height else 1))
-    return true_energy(case.problem, run_of(case)[1], cells)
+    return true_energy(_cut_at_breaks(case), run_of(case)[1], cells)
 
 
 def _verdict(value, estimate, truth, doubt, rtol):

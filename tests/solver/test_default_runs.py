@@ -6,6 +6,7 @@ import laplace
 import numpy as np
 import ordinary
 import pytest
+import seeded
 from helpers import BAR, rod, three
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -38,7 +39,7 @@ def rms_error(values, exact):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(6), 10, 21, 40])
 def test_ordinary_problems(seed, impatient):
-    verdict = ordinary.verdict(ordinary.draw(seed), work=4e6)
+    verdict = ordinary.verdict(seeded.draw(seed), work=4e6)
     assert (verdict.outside, verdict.far_off) == ([], [])
     assert verdict.warned == (seed in (21, 40))
 
