@@ -115,7 +115,7 @@ def true_energy(problem, t, cells):
     energies = []
     for factor in (1, 2, 4):
         mesh = {"cells": [factor * n for n in first.cells], "rows": rows and factor * rows}
-        run = _solve(problem, t.max(), mesh="vertex", samples=20_001, **mesh)
+        run = _solve(problem, t.max(), mesh="vertex", start="damped", samples=20_001, **mesh)
         energies.append(np.interp(t, run.t + run.dt / 2, run.energy))
     return extrapolated(*energies)
 

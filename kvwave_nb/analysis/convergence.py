@@ -131,7 +131,8 @@ def convergence(
     Warns
     -----
     UserWarning
-        If a mesh or a step does not resolve an input, or if the errors in space are unknown.
+        If a mesh or a step does not resolve an input, or if the errors in space are unknown. Of the
+        default meshes, only the finest is judged.
 
     See Also
     --------
@@ -158,8 +159,9 @@ def convergence(
     problem = freeze(problem, T)
     factors = [2**level for level in range(levels)]
     last = factors[-1]
-    cells = _default_cells(problem, last) if cells is None else cells
-    ivp = assemble_ivp(problem, cells, mesh, rows)
+    ivp = assemble_ivp(
+        problem, _default_cells(problem, last) if cells is None else cells, mesh, rows
+    )
     system = ivp.system
     steps = max(2, steps_for(T, inputs.positive("courant", courant) * system.stability_limit))
     options = Options(T=T, scheme=scheme, snapshots=1, method="step")
@@ -177,7 +179,9 @@ def convergence(
     longest = discretise(1, _TIME_STEP_FACTOR * last)
 
     results = [_execute(*discretise(n, n), options) for n in factors]
-    warn(diagnostic for _, diagnostics in results for diagnostic in diagnostics)
+    # The default meshes are meant to start coarse, and the table shows their errors.
+    judged = results[-1:] if cells is None else results
+    warn(diagnostic for _, diagnostics in judged for diagnostic in diagnostics)
     in_space = [run for run, _ in results]
     try:
         reference = _exact_reference(in_space)

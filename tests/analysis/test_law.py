@@ -255,3 +255,13 @@ def test_the_evidence_and_the_display():
     assert "domain" not in repr(kv.DecayLaw(kind="exponential", reason="", rate=1))
     with pytest.raises(kv.NotCovered, match="source"):
         kv.decay_law(rod(source="t"))
+
+
+@pytest.mark.parametrize(
+    ("width", "friction", "height"), [(0.306, 0.594, 1.72), (0.45, 0.418, 0.782)]
+)
+def test_a_branch_ends_before_its_damping_reaches_rounding_error(width, friction, height):
+    law = kv.decay_law(
+        kv.Problem([kv.Layer(width), kv.Layer(0.5, friction=friction)], height=height)
+    )
+    assert abs(law.power - 4 / 3) <= law.error < 0.1

@@ -56,9 +56,13 @@ def grazing_modes(section: Rod, start: float, end: float, budget: Budget) -> Ite
     speed = width / section.between(start, end).travel_time
     wavenumber_in_x = _HALF_WAVES * np.pi / width
     first_m = round(max(1.0, height_of(section) / width))  # Its half waves are about square.
+    dampings: list[float] = []
     for level in range(1, _GRAZING_LEVELS + 1):
         rod = rod_of_mode(section, first_m * _GRAZING_RATIO**level)
         bottom, top = (1 - _MARGIN) * speed * rod.mu, speed * np.hypot(rod.mu, wavenumber_in_x)
+        # A search that cannot see the next damping might return a more damped mode in its place.
+        if len(dampings) > 1 and dampings[-1] ** 2 / dampings[-2] < _MIN_DAMPING_RATIO * bottom:
+            return
         try:
             values = least_damped(rod, bottom, top, 0, budget)
         except NotCovered:
@@ -66,4 +70,5 @@ def grazing_modes(section: Rod, start: float, end: float, budget: Budget) -> Ite
         if len(values):
             if -values[0].real < _MIN_DAMPING_RATIO * values[0].imag:
                 return
+            dampings.append(-values[0].real)
             yield complex(values[0])
