@@ -73,6 +73,33 @@ Filter = Callable[[Estimate], Array]
 
 
 @dataclass
+class Work:
+    """The budget of one call and its cost so far, in nanoseconds."""
+
+    budget: float
+    spent: float = 0.0
+
+    @classmethod
+    def for_times(cls, t: Array) -> "Work":
+        """Return the ordinary budget of a call at the times t."""
+        return cls(max(_MAX_COST, _COST_PER_TIME * len(t)))
+
+    @property
+    def left(self) -> float:
+        """What remains of the budget. There is no limit on the first level."""
+        return self.budget - self.spent if self.spent else np.inf
+
+    @property
+    def is_cheap(self) -> bool:
+        """Whether so little has been spent that it is worth aiming below the tolerance."""
+        return self.spent < _MAX_CHEAP_COST
+
+    def add(self, cost: float) -> None:
+        """Count the cost of a level. The first uses at most half of the budget."""
+        self.spent += cost if self.spent else min(cost, self.budget / 2, _MAX_COST / 2)
+
+
+@dataclass
 class _MethodState:
     """The progress of one method."""
 
@@ -99,13 +126,15 @@ def refine(
     rtol: float,
     quick: bool = False,
     needed: Filter | None = None,
+    work: Work | None = None,
 ) -> Estimate:
     """Return the best values at the times t, with errors relative to the largest at each time.
 
     The values of `known` are added to those of every level. Its errors are 0 where it is the whole
     answer, and inf elsewhere. If `quick` is set, only the cheap turns are taken, and their target
     is the tolerance itself. Unless it or `needed` is given, `NotCovered` is raised if the tolerance
-    is missed because there are too many times for the budget.
+    is missed because there are too many times for the budget. Calls that are given the same `work`
+    share one budget.
     """
     best = Estimate(known.values.copy(), known.errors.copy())
     states = [_MethodState(sum(map(callable, levels)), np.full(len(t), True)) for levels in methods]
@@ -116,8 +145,8 @@ def refine(
         if level
     ][: len(_TARGET_FACTORS) if quick else None]
     target_factors = iter(() if quick else _TARGET_FACTORS)
-    budget = max(_MAX_COST, _COST_PER_TIME * len(t))
-    spent, is_crowded = 0.0, np.full(len(t), False)
+    work = work or Work.for_times(t)
+    is_crowded = np.full(len(t), False)
     with np.errstate(all="ignore"), display.progress_bar(len(turns), "level", None) as bar:
         for method, level in turns:
             bar.update()
@@ -132,7 +161,7 @@ def refine(
                     active &= best.errors > rtol
                 costs = np.zeros(len(t))
                 costs[active] = level.cost(t[active])
-                is_too_costly = active & (costs >= (budget - spent if spent else np.inf))
+                is_too_costly = active & (costs >= work.left)
                 if is_too_costly.any():
                     # The number of times is the cause if it accounts for most of the cost.
                     alone = level.cost(t[active].max(keepdims=True))
@@ -140,7 +169,7 @@ def refine(
                 active &= ~is_too_costly
                 if not active.any():
                     continue
-                spent += min(costs[active].max(), np.inf if spent else _MAX_COST / 2)
+                work.add(costs[active].max())
                 found = level(t[active])
             except (NotCovered, np.linalg.LinAlgError):
                 active[:] = False

@@ -19,7 +19,7 @@ from .galerkin.evolution import Galerkin
 from .initial import InitialConditions, initial_conditions, rigid_motion
 from .modal.sums import ModalSum
 from .modal.windowed import WindowedSum
-from .refinement import Estimate, Filter, refine
+from .refinement import Estimate, Filter, Work, refine
 from .rod import Rod, check_layer_count
 from .transfer.layers import absorbing_layers, merge_layers
 
@@ -81,7 +81,13 @@ class ExactSolution:
         return errors
 
     def energy(
-        self, t: Array, rtol: float, *, quick: bool = False, needed: Filter | None = None
+        self,
+        t: Array,
+        rtol: float,
+        *,
+        quick: bool = False,
+        needed: Filter | None = None,
+        work: Work | None = None,
     ) -> Estimate:
         """Return the energy at each time and its relative error. `refine` explains the options."""
         values, errors = np.full(len(t), self.initial_energy), np.zeros(len(t))
@@ -93,7 +99,8 @@ class ExactSolution:
         if self.modal in methods and self.windowed:
             levels.append(self.windowed.energy_levels())
         rigid = np.full((len(t), 1), self.rod.mass * self._velocity**2 / 2)
-        found = refine(levels, t, Estimate(rigid, self._rigid_motion_error(t)), rtol, quick, needed)
+        known = Estimate(rigid, self._rigid_motion_error(t))
+        found = refine(levels, t, known, rtol, quick, needed, work)
         values[later] = np.minimum(found.values[:, 0], self.initial_energy)
         errors[later] = found.errors
         return Estimate(values, errors)

@@ -12,12 +12,14 @@ from ..model import inputs
 from ..model.problem import Problem
 from ..model.sampling import freeze
 from .membrane.solution import MembraneSolution
-from .refinement import Estimate, absolute
+from .refinement import Estimate, Work, absolute
 from .rod import NotCovered, Rod, check_rod, check_unforced
 from .solution import ExactSolution
 
 #: After a refusal, this many earlier times are tried, from this fraction of the travel time on.
 _TRIAL_TIMES, _FIRST_TRIAL_TIME = 40, 0.01
+#: The budget for those times, in nanoseconds.
+_TRIAL_COST = 7e8
 #: A refusal is blamed on rounding if the energy is below this fraction of the initial one, or if
 #: the relative error is below the second.
 _ROUNDING_ENERGY, _ROUNDING_RTOL = 1e-18, 1e-9
@@ -165,5 +167,7 @@ def _latest_reachable_time(problem: Problem, t: Array, errors: Array, rtol: floa
     first = _FIRST_TRIAL_TIME * min(failure, Rod.of(problem).travel_time)
     trials = np.geomspace(first, failure, _TRIAL_TIMES, endpoint=False)
     trials = np.array([float(f"{time:.2g}") for time in trials])
-    reached = trials[solution.energy(trials, rtol, quick=True).errors <= rtol]
+    reached = trials[
+        solution.energy(trials, rtol, quick=True, work=Work(_TRIAL_COST)).errors <= rtol
+    ]
     return float(np.append(t[t < failure], reached).max(initial=0))

@@ -17,10 +17,10 @@ from ..stepping.diagnostics import Diagnostic, unresolved_from
 from ..stepping.ivp import InitialValueProblem
 from . import energy_error, richardson, short_waves
 from .energy_error import log_scale, relative
-from .levels import CheckTimes, Level, Summary, requested_part, velocity_noise
-from .motion_error import IS_RMS, jump_error, motion_error, overall
+from .levels import CheckTimes, Level, Summary, error_within_jumps, requested_part
+from .motion_error import IS_RMS, motion_error, overall
 from .results import Trajectory
-from .schedule import PROBE_STRIDE, Options
+from .schedule import Options
 
 #: A front passes a probe within a sample or two, so the differences of its velocity scatter widely.
 #: Their estimate gets this further safety factor.
@@ -67,10 +67,8 @@ def assess(
         if name == "probe_v":
             error = error * _PROBE_VELOCITY_FACTOR
         errors[name] = richardson.at_times(result.times(name), checked, error)
-    if run.probe_v is not None and run.steps <= PROBE_STRIDE * (len(run.t) - 1):
-        largest, noise = np.abs(level.run.v).max(), velocity_noise(level.run)
-        in_jumps = jump_error(run.t, run.probe_v, largest, noise)
-        errors["probe_v"] = np.maximum(errors["probe_v"], in_jumps)
+    if run.probes is not None:
+        errors["probe_v"] = np.maximum(errors["probe_v"], error_within_jumps(level, run.t))
     for name, error in errors.items():
         error[result.times(name) >= unresolved_from(level.diagnostics)] = np.inf
         if name in IS_RMS:  # The motion at t = 0 is the given one.

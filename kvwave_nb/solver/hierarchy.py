@@ -41,9 +41,10 @@ _COARSEST_CELLS = 25
 _COARSEST_MEMBRANE_CELLS = 12
 #: The least steps of the coarsest level. A run that is returned then has one for each snapshot.
 _COARSEST_STEPS = 25
-#: The coarsest level may have this many cells to fit its step, if it makes so few updates.
+#: To fit a step that a short run or dense samples have shortened, the coarsest level may have this
+#: many cells, or as many as it has steps, provided that it makes at most so many updates.
 _CHEAP_CELLS = 1000
-_CHEAP_UPDATES = 200_000
+_CHEAP_UPDATES = 25_000_000
 #: The coarsest level may have this multiple of its usual cells, to fit the step of a thin layer.
 _MAX_FIT_FACTOR = 4
 #: A step that had to be shortened for stability is this fraction of the limit.
@@ -177,7 +178,9 @@ class UnitCourantHierarchy(Hierarchy):
         steps = self._best_steps(self.steps_at(level, dt * 2**level))
         most = wanted * 2**level
         if dt >= (1 - _EXTRA_STEPS) * cell_time:
-            most = 4**level * max(2 * wanted, min(_CHEAP_CELLS, _CHEAP_UPDATES / steps))
+            first_steps = steps / 2**level
+            cheap = min(max(_CHEAP_CELLS, first_steps), _CHEAP_UPDATES / first_steps)
+            most = 4**level * max(2 * wanted, cheap)
         cells = np.minimum(self._crossing_steps(steps)[0], np.ceil(most * tau / total))
         cells = np.maximum(cells, fewest).astype(int)
         if all(has_constant_speed(self.problem, j) for j in range(len(tau))):

@@ -14,7 +14,7 @@ from ..stepping.ivp import InitialValueProblem, Schedule
 from . import energy_error, short_waves
 from .energy_error import Energies
 from .integration import diagnose, simulate
-from .motion_error import IS_RMS, Comparison, Motion
+from .motion_error import IS_RMS, JUMP_OFFSETS, Comparison, Motion, jump_error
 from .results import Trajectory, spread_indices
 from .schedule import (
     DEFAULT_SAMPLES,
@@ -140,6 +140,11 @@ def _positions(t: Array, previous: Level, schedule: Schedule, delay: float = 0.0
     return (positions + delay).clip(max=schedule.time.steps)
 
 
+def _around(sample_at: Array, steps: int) -> Array:
+    """Return the steps [offset, sample] that show whether each sample lies within a jump."""
+    return np.asarray(np.add.outer(JUMP_OFFSETS, sample_at).clip(0, steps))
+
+
 def level_schedule(
     ivp: InitialValueProblem,
     steps: int,
@@ -156,6 +161,8 @@ def level_schedule(
         energy_error.steps_around(times, T, steps, bool(schedule.forcing)),
     ]
     samples.append(_nearest(checks.probes, schedule))
+    if len(checks.probes):
+        samples.append(_around(schedule.sample_at, steps).ravel())
     snapshots = [
         schedule.snapshot_at,
         _nearest(np.append(checks.snapshots, checks.short_waves), schedule),
@@ -216,7 +223,7 @@ def _motion_differences(
         before = _motion(coarse, name, checks, coarse, 0)
         after = _motion(fine, name, checks, coarse, delay)
         after = after._replace(field=fine.ivp.restrict(after.field, coarse.ivp))
-        noise = velocity_noise(fine.run) if name == "v" else 0.0
+        noise = _velocity_noise(fine.run) if name == "v" else 0.0
         of_field, of_probes = comparison.differences(before, after, IS_RMS[name], noise)
         of_field[0] = of_probes[:1] = 0  # The motion at t = 0 is the given one.
         if checks.is_returned.any():
@@ -226,7 +233,15 @@ def _motion_differences(
     return differences
 
 
-def velocity_noise(run: Trajectory) -> float:
+def error_within_jumps(level: Level, t: Array) -> Array:
+    """Return the `jump_error` of the velocity at the probes, given the times of the samples."""
+    run, schedule = level.run, level.schedule
+    assert run.probe_v is not None
+    at = schedule.sample_at.searchsorted(_around(_nearest(t, schedule), run.steps))
+    return jump_error(t, run.probe_v[at], np.abs(run.v).max(), _velocity_noise(run))
+
+
+def _velocity_noise(run: Trajectory) -> float:
     """Return the rounding error that a velocity inherits, as a difference of displacements."""
     return float(_ROUNDING * np.abs(run.u).max() / run.dt)
 

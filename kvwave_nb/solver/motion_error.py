@@ -13,12 +13,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from .._support.types import Array
 from ..stepping.ivp import InitialValueProblem
 from ..stepping.steppers.base import Probes
 from . import richardson
+from .schedule import PROBE_STRIDE
 
 #: Whether each signal is judged by its root-mean-square error.
 IS_RMS = {"u": False, "v": True, "probe_u": False, "probe_v": True}
@@ -29,9 +29,13 @@ _TIME_BINS = 20
 _MIN_PROBE_SCALE = 1e-6
 #: A difference below this fraction of the largest value may be rounding error.
 _ROUNDING = 1e-11
-#: A change between two samples is part of a jump if it exceeds the nearby changes by this factor,
-#: which no sinusoid does.
+#: To find a jump, the velocity is read at these steps from a sample. Their spacing exceeds the
+#: width of a jump, and is that of the default samples of a long run.
+JUMP_OFFSETS = PROBE_STRIDE * np.arange(-3, 4)
+#: A change is part of a jump if it exceeds the nearby ones by this factor, which no sinusoid does.
 _JUMP_RATIO = 4
+#: The safety factor on the error within a jump. It is small, since that error is read directly.
+_JUMP_SAFETY = 1.2
 
 
 class Motion(NamedTuple):
@@ -120,20 +124,20 @@ def _time_bins(t: Array, T: float) -> Array:
     return np.asarray(np.minimum(_TIME_BINS * t / T, _TIME_BINS - 1).astype(int))
 
 
-def jump_error(t: Array, v: Array, largest: float, noise: float) -> Array:
+def jump_error(t: Array, around: Array, largest: float, noise: float) -> Array:
     """Return the root-mean-square error [sample, probe] that is due to samples within a jump.
 
-    A run spreads a jump over two or three steps, which the times of a comparison seldom meet. The
-    samples of the velocity v must be about that dense. One that lies within a jump is in error by
-    its distance from the nearer of its two neighbours. `largest` is the size of the whole motion.
+    A run spreads a jump over two or three steps, which the times of a comparison seldom meet. A
+    sample within it is in error by its distance from the nearer side. `around` holds the velocities
+    [offset, sample, probe] at the `JUMP_OFFSETS`, and `largest` is the size of the whole motion.
     """
-    changes = np.pad(np.diff(v, axis=0), [(4, 4), (0, 0)], mode="edge")
-    first, second, _, before, after, _, third, fourth = sliding_window_view(changes, len(v), 0)
-    nearby = np.abs([first, second, third, fourth]).max(axis=0)
-    distances = np.where(before * after > 0, np.minimum(np.abs(before), np.abs(after)), 0)
-    errors = np.where(distances > _JUMP_RATIO * nearby, distances, 0).T
-    errors = _relative(errors, _probe_sizes(v, largest), noise)
-    return richardson.SAFETY * richardson.pooled(errors, _time_bins(t, t[-1]), np.ones(len(t)))
+    first, second, before, after, third, fourth = np.diff(around, axis=0)
+    distances = np.minimum(np.abs(before), np.abs(after))
+    is_within = np.sign(before) == np.sign(after)
+    is_within &= distances > _JUMP_RATIO * np.abs([first, second, third, fourth]).max(axis=0)
+    sizes = _probe_sizes(np.abs(around).max(axis=0), largest)
+    errors = _relative(is_within * distances, sizes, noise)
+    return _JUMP_SAFETY * richardson.pooled(errors, _time_bins(t, t[-1]), np.ones(len(t)))
 
 
 def _probe_sizes(probes: Array, largest: float) -> Array:

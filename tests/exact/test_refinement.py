@@ -57,6 +57,15 @@ def test_the_budget_grows_with_the_number_of_times():
     assert errors.max() < 0.01
 
 
+def test_the_modes_of_a_membrane_share_one_budget(monkeypatch):
+    """Each mode alone fits in this budget."""
+    problem = kv.Problem([kv.Layer(1, friction=1)], "sin(pi * x) * y * (1 - y)", height=1)
+    assert kv.exact_energy(problem, 5, rtol=1e-3) > 0
+    monkeypatch.setattr("kvwave_nb.exact.refinement._MAX_COST", 3e7)
+    with pytest.raises(kv.NotCovered, match="limits on work"):
+        kv.exact_energy(problem, 5, rtol=1e-3)
+
+
 def test_the_budget_covers_a_pluck_at_every_sample_of_a_run():
     problem = kv.Problem([kv.Layer(1), kv.Layer(1, viscosity=1)], "min(2*x, (2-x)/1.5)")
     run = kv.solve(problem, 5)

@@ -110,6 +110,29 @@ def test_the_stated_error_of_a_velocity_with_jumps(T, x):
     assert rms_error(run.probe_v[:, 0], exact) <= run.motion_error["probe_v"] <= 0.01
 
 
+def blow_and_its_error(a, b, x, T, samples):
+    """A run of a string that is struck between a and b, and the error of its probe's velocity."""
+
+    def odd(y):
+        y = (y + 1) % 2 - 1
+        return np.sign(y) * (a < abs(y)) * (abs(y) < b)
+
+    run = kv.solve(Problem([Layer(1)], v0=f"{a} < x < {b}"), T, probes=[x], samples=samples)
+    return run, rms_error(run.probe_v[:, 0], (odd(x + run.t) + odd(x - run.t)) / 2)
+
+
+@pytest.mark.parametrize("blow", [(0.55, 0.72, 0.459, 2.267), (0.48, 0.66, 0.557, 1.882)])
+def test_a_sparse_sample_does_not_stay_within_a_jump(blow):
+    run, error = blow_and_its_error(*blow, samples=301)
+    assert error <= run.motion_error["probe_v"] <= 0.01
+
+
+def test_dense_samples_keep_the_courant_number_one():
+    run = kv.solve(Problem([Layer(1)], right=Traction(1)), 0.9, probes=[0.5], samples=9001)
+    assert run.dt * run.cells[0] == pytest.approx(1, abs=1e-3)
+    assert run.probe_v.max() == pytest.approx(1, abs=0.01)
+
+
 def test_a_pulse_through_a_thin_damper():
     steel = Layer(2, 210e9, density=7850)
     pulse = Traction("sin(pi * t / 2e-4)^2 * (t < 2e-4)")

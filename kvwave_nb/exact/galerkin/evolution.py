@@ -176,7 +176,8 @@ class Galerkin:
 
     def _levels(self, estimate: Callable[[int, Array], Estimate], max_cost: float) -> Levels:
         def cost(level: int, t: Array) -> Array:
-            return self.level(level).cost(t, max_cost)
+            meshes = range(level + 1) if level == 3 else [level]  # The first pays for all four.
+            return np.asarray(np.sum([self.level(n).cost(t, max_cost) for n in meshes], axis=0))
 
         return [Level(partial(estimate, n), partial(cost, n)) for n in range(3, len(SIZES))]
 

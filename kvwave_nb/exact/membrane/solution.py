@@ -2,7 +2,8 @@
 
 The modes are solved as rods, in order of decreasing initial energy. No mode gains energy, so those
 that are not solved hold between zero and their initial energy. Half of that is added to the result,
-and also to its error. The sum stops once this term is small.
+and also to its error. The sum stops once this term is small or, if the modes are costly, as soon
+as the tolerance is met. The modes share one budget of work.
 """
 
 from functools import partial
@@ -12,7 +13,7 @@ import numpy as np
 from ..._support import display
 from ..._support.types import Array
 from ...model.problem import Problem
-from ..refinement import Estimate, Filter, absolute, relative
+from ..refinement import Estimate, Filter, Work, absolute, relative
 from ..rod import Rod
 from ..solution import ExactSolution
 from .initial import transverse_modes
@@ -39,7 +40,13 @@ class MembraneSolution:
         ]
 
     def energy(
-        self, t: Array, rtol: float, *, quick: bool = False, needed: Filter | None = None
+        self,
+        t: Array,
+        rtol: float,
+        *,
+        quick: bool = False,
+        needed: Filter | None = None,
+        work: Work | None = None,
     ) -> Estimate:
         """Return the energy and its relative error. `needed` is unused, as it concerns the sum."""
         values, errors = np.full(len(t), self.initial_energy), np.zeros(len(t))
@@ -50,13 +57,19 @@ class MembraneSolution:
         t, modes = t[later], self.modes[: _MAX_QUICK_MODES if quick else None]
         out_of_reach = self.initial_energy - sum(mode.initial_energy for mode in modes)
         total, error, unsolved = np.zeros(len(t)), np.zeros(len(t)), self.initial_energy
+        work = work or Work.for_times(t)
         with display.progress_bar(len(modes), "mode", None) as bar:
             for mode in modes:
                 can_succeed = ~(error + out_of_reach / 2 > rtol * (total + unsolved))
-                if not (can_succeed & (unsolved / 2 > _UNSOLVED_FRACTION * rtol * total)).any():
+                allowed = (
+                    _UNSOLVED_FRACTION * rtol * total if work.is_cheap else rtol * total - error
+                )
+                if not (can_succeed & (unsolved / 2 > allowed)).any():
                     break
                 atol = np.where(can_succeed, _SMALL_MODE_FRACTION * rtol * total, np.inf)
-                found = mode.energy(t, rtol / 2, quick=quick, needed=partial(_exceeds, atol))
+                found = mode.energy(
+                    t, rtol / 2, quick=quick, needed=partial(_exceeds, atol), work=work
+                )
                 total += found.values
                 error += np.minimum(absolute(found.errors, found.values), mode.initial_energy)
                 unsolved -= mode.initial_energy
