@@ -93,7 +93,9 @@ def _run_levels(
         summaries.append(level.summary)
         if len(summaries) > FIRST_ESTIMATE:
             result = assess(level, summaries, checks, trial, tolerance.floor)
-            if result.is_met(tolerance.rtol, _early_samples(result, tolerance.rtol)):
+            has_overflowed = not np.isfinite(level.run.u).all()  # No finer level would help.
+            early = _early_samples(result, tolerance.rtol)
+            if has_overflowed or result.is_met(tolerance.rtol, early):
                 break
 
     assert result and level and checks

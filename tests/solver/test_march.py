@@ -119,6 +119,13 @@ def test_a_growing_motion_overflows_with_one_warning():
     assert (len(caught), history.log_energy[-1]) == (1, pytest.approx(1000, rel=1e-3))
 
 
+def test_a_displacement_that_overflows_is_not_refined():
+    with pytest.warns(UserWarning, match="overflows|is not met"):
+        history = kv.march([[1]], [[-1]], [[4]], 1, 0, 2000, probes=[0])
+    assert history.steps < 100_000
+    assert np.isnan(history.u[-1, 0])
+
+
 @pytest.mark.parametrize(
     "force",
     [
