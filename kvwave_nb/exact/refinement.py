@@ -116,6 +116,8 @@ class _MethodState:
             recent = np.array(self.history[-_TREND_LEVELS:])
             gain = np.fmax.reduce(recent[:-1] / recent[1:], initial=_MIN_GAIN)
             self.active &= errors < rtol * np.minimum(gain, _MAX_GAIN) ** self.levels_left
+            # An error above the value itself that has not even halved is noise, despite any trend.
+            self.active &= errors < np.maximum(recent[-2] / 2, 1)
 
 
 @one_blas_thread()

@@ -158,6 +158,12 @@ def test_the_windowed_sum_notices_that_its_power_laws_do_not_hold_yet():
     assert abs(found.values.item() - 2 * eta / (np.pi * t**2)) <= found.errors.item()
 
 
+def test_dense_times_are_interpolated_within_each_window():
+    level, t = solution_of("three").windowed._level(0), np.linspace(0.2, 3, 2000)
+    dense, sparse = level._window_energies(t)[..., ::50], level._window_energies(t[::50])
+    assert 0 < np.abs(dense - sparse).max() < 1e-4 * sparse.max()
+
+
 def test_a_window_gives_its_energy_before_at_and_after_each_time():
     window = solution_of("three").windowed._level(0).windows[0]
     t, dt = np.array([3, 0.01, 1e9, 0.1, 40]), 0.1

@@ -93,6 +93,10 @@ def test_a_method_that_is_nearly_there_goes_on_through_a_pause():
     assert names(contest({"a": [0.02, 0.02, 0.021, 0.014, 0.009]})[1]) == "aaaaa"
 
 
+def test_an_error_that_stalls_above_the_value_ends_the_method():
+    assert names(contest({"a": [1e5, 400, 16, 15, *8 * [14]]})[1]) == "aaaa"
+
+
 def test_a_huge_gain_is_not_counted_on():
     assert names(contest({"a": 10.0 ** np.arange(60, 0, -10)})[1]) == "aaa"
 

@@ -25,10 +25,10 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..._support.types import Array
-from ..basis import Basis, mean_squares, polynomials
+from ..basis import Basis, mean_squares
 from ..numerics import batches
 from ..rod import Rod
-from .evaluation import Quantity, exp_time, real_product
+from .evaluation import UNDERFLOW_EXPONENT, Quantity, exp_time, real_product
 from .initial_series import InitialSeries, padded
 
 #: Each pair holds the degree that the elements have in excess of the initial conditions, and the
@@ -93,12 +93,11 @@ class ContourIntegral:
         fraction: Array = 1 / (1 + np.exp(-2 * np.pi * iv / self.step))
         return fraction
 
-    def fields(self, j: int, quantities: list[Quantity], x: Array, t: Array) -> Array:
-        """Return the values [quantity, time, point] at the distances x from the left of layer j."""
-        factors = exp_time(self.z, t)
-        legendre = np.array([real_product(factors, self.terms[name][j]) for name in quantities])
-        values: Array = legendre @ polynomials(x, self.rod.layers[j].width, legendre.shape[2] - 1).T
-        return values
+    def coefficients(self, j: int, quantities: list[Quantity], t: Array) -> Array:
+        """Return the Legendre coefficients [quantity, time, degree] of some fields in layer j."""
+        kept = self.z.real * t.min() > UNDERFLOW_EXPONENT
+        factors = exp_time(self.z[kept], t)
+        return np.array([real_product(factors, self.terms[name][j][kept]) for name in quantities])
 
     @cached_property
     def _term_norms(self) -> Array:

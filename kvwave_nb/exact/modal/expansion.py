@@ -15,7 +15,7 @@ such errors:
    each layer. It lies in modes above the cut-off, and is assumed to decay at a given rate.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
@@ -24,6 +24,7 @@ import numpy as np
 
 from ..._support.types import Array
 from ...model.piecewise import interval_of
+from ..basis import polynomials
 from ..numerics import batches
 from ..rod import Rod
 from ..transfer.search import CONTOUR_SLOPE, spectrum
@@ -107,36 +108,36 @@ class Expansion:
         self,
         j: int,
         quantities: list[Quantity],
-        distances: Distances,
+        groups: Iterable[Distances],
         t: Array,
         remainders: Sequence[Remainder],
-    ) -> Array:
-        """Return values [sum, quantity, time, point] at some points of layer j.
+    ) -> Iterator[Array]:
+        """Yield values [sum, quantity, time, point] for each group of points in layer j.
 
         In an elastic layer, the caller must add that layer's own remainder.
         """
-        modes = self.modes
+        modes, width = self.modes, self.rod.layers[j].width
         kept = modes.z.real * t.min() > UNDERFLOW_EXPONENT
         z, s, (a, b) = modes.z[kept], modes.s[j, kept], modes.amplitudes[j][:, kept]
-        from_left, from_right = distances[0].waves(a, s), distances[1].waves(b, s)
-        x = [points.x for points in distances]
         factors = exp_time(z, t)
-        truncated = self.contour.fields(j, quantities, x[0], t)
-        for field, quantity in zip(truncated, quantities, strict=True):
-            if quantity is Quantity.DISPLACEMENT:
-                field += real_product(factors, from_left + from_right)
-            elif quantity is Quantity.VELOCITY:
-                field += real_product(factors * z, from_left + from_right)
-            else:
-                field += real_product(factors * s, from_right - from_left)
-        if not remainders:
-            return truncated[None]
-        sums = np.array([truncated, truncated])
-        for remainder in remainders:
-            for side, neighbour in remainder.neighbours.items():
-                if neighbour == j:
-                    sums[1] += remainder.boundary_layer(side, quantities, x[side.opposite], t)
-        return sums
+        series = self.contour.coefficients(j, quantities, t)
+        for distances in groups:
+            from_left, from_right = distances[0].waves(a, s), distances[1].waves(b, s)
+            x = [points.x for points in distances]
+            truncated = series @ polynomials(x[0], width, series.shape[2] - 1).T
+            for field, quantity in zip(truncated, quantities, strict=True):
+                if quantity is Quantity.DISPLACEMENT:
+                    field += real_product(factors, from_left + from_right)
+                elif quantity is Quantity.VELOCITY:
+                    field += real_product(factors * z, from_left + from_right)
+                else:
+                    field += real_product(factors * s, from_right - from_left)
+            sums = np.array([truncated, truncated]) if remainders else truncated[None]
+            for remainder in remainders:
+                for side, neighbour in remainder.neighbours.items():
+                    if neighbour == j:
+                        sums[1] += remainder.boundary_layer(side, quantities, x[side.opposite], t)
+            yield sums
 
     @cached_property
     def _rules(self) -> list[list[tuple[Distances, Array]]]:
@@ -153,9 +154,9 @@ class Expansion:
         """Return the energy with the shape (sum, time, layer)."""
         energies = np.zeros((2 if remainders else 1, len(t), len(self.rod.layers)))
         for j, (layer, rule) in enumerate(zip(self.rod.layers, self._rules, strict=True)):
-            for distances, weights in rule:
-                quantities = [Quantity.VELOCITY, Quantity.STRAIN]
-                fields = self._fields(j, quantities, distances, t, remainders)
+            groups = [distances for distances, _ in rule]
+            values = self._fields(j, [Quantity.VELOCITY, Quantity.STRAIN], groups, t, remainders)
+            for fields, (_, weights) in zip(values, rule, strict=True):
                 velocity, strain = np.sqrt(fields**2 @ weights).swapaxes(0, 1)  # L2 norms
                 energies[..., j] += layer.energy_density(velocity, strain)
         for remainder in remainders:
@@ -171,7 +172,7 @@ class Expansion:
             for i in (inside[batch] for batch in batches(len(inside), _BATCH)):
                 distance = (x[i] - self.rod.interfaces[j]).clip(0, layer.width)
                 distances = Points(distance), Points(layer.width - distance)
-                fields = self._fields(j, [Quantity.DISPLACEMENT], distances, t, remainders)
+                (fields,) = self._fields(j, [Quantity.DISPLACEMENT], [distances], t, remainders)
                 u[:, :, i] = fields[:, 0]
                 for remainder in remainders:
                     if remainder.j == j:

@@ -77,6 +77,9 @@ _THIRD_DIFFERENCE_VARIANCE = 1 + 9 + 9 + 1
 _STANDARD_DEVIATIONS = 3
 #: The safety factor on the difference between levels, and on a neglected term.
 _SAFETY = 1.5
+#: The points of a spline in the shortest period of a window's energy. That period holds so little
+#: of the energy that the spline's error is far below the other errors.
+_POINTS_PER_PERIOD = 6
 #: The cost in nanoseconds of one mode of a window, for each layer and for each time.
 _LAYER_COST, _TIME_COST = 8000, 55
 
@@ -192,8 +195,7 @@ class _WindowedLevel:
 
     def energy(self, t: Array) -> Array:
         """Return the energy and the sum of its four errors, with the shape (time, 2)."""
-        energies = [window.energies(t, np.pi / self.hop) for window in self.windows]
-        before, terms, after = self.weights[:, None] * np.stack(energies, axis=1)
+        before, terms, after = self.weights[:, None] * self._window_energies(t)
         computed = self.low.energy(t)[0].sum(axis=1) + terms.sum(axis=0)
         scaled, error = self._scaled_blocks(t, computed)
         error += _sampling_error(terms, is_sampled=self.weights > 1)
@@ -201,6 +203,22 @@ class _WindowedLevel:
         by_layer = self.weights @ [window.layer_energies for window in self.windows]
         error += self.low.systematic_error(t, (by_layer, self.windows[0].min_damping))
         return np.column_stack([computed + scaled, error])
+
+    def _window_energies(self, t: Array) -> Array:
+        """Return E_n just before, at and after each time, with the shape (3, window, time).
+
+        A window is band-limited, so its energy varies slowly, and dense times are interpolated.
+        """
+        dt = np.pi / self.hop
+        damping = max(-window.z.real.min(initial=0) for window in self.windows)
+        count = 4 + int(_POINTS_PER_PERIOD * np.ptp(t) * max(1 / dt, damping))
+        grid = np.linspace(t.min(), t.max(), count) if count < len(t) and np.ptp(t) else t
+        table = np.stack([window.energies(grid, dt) for window in self.windows], axis=1)
+        if grid is t:
+            return table
+        from scipy.interpolate import CubicSpline  # This import is slow, and is seldom needed.
+
+        return np.asarray(CubicSpline(grid, table, axis=2)(t))
 
     def _energy_and_damping(self, block: slice) -> tuple[float, float]:
         """Return the initial energy of a block, and its mean damping due to viscosity."""
