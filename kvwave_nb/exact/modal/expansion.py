@@ -121,6 +121,12 @@ class Expansion:
         z, s, (a, b) = modes.z[kept], modes.s[j, kept], modes.amplitudes[j][:, kept]
         factors = exp_time(z, t)
         series = self.contour.coefficients(j, quantities, t)
+        boundary_layers = [
+            (side.opposite, remainder.boundary_layer(side, quantities, t))
+            for remainder in remainders
+            for side, neighbour in remainder.neighbours.items()
+            if neighbour == j
+        ]
         for distances in groups:
             from_left, from_right = distances[0].waves(a, s), distances[1].waves(b, s)
             x = [points.x for points in distances]
@@ -133,10 +139,8 @@ class Expansion:
                 else:
                     field += real_product(factors * s, from_right - from_left)
             sums = np.array([truncated, truncated]) if remainders else truncated[None]
-            for remainder in remainders:
-                for side, neighbour in remainder.neighbours.items():
-                    if neighbour == j:
-                        sums[1] += remainder.boundary_layer(side, quantities, x[side.opposite], t)
+            for side, values_at in boundary_layers:
+                sums[1] += values_at(x[side])
             yield sums
 
     @cached_property

@@ -33,6 +33,7 @@ Error model
 exceeds any reflection from the far side of a viscous layer. The difference counts as error.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -216,8 +217,10 @@ class Remainder:
         integral: Array = previous @ rule.weights + rule.integrate_up_to(present - previous, xi)
         return self.layer.impedance * integral
 
-    def boundary_layer(self, side: Side, quantities: list[Quantity], x: Array, t: Array) -> Array:
-        """Return the values [quantity, time, point] at the distances x into a viscous neighbour."""
+    def boundary_layer(
+        self, side: Side, quantities: list[Quantity], t: Array
+    ) -> Callable[[Array], Array]:
+        """Return the map from distances into a viscous neighbour to values [quantity, time, x]."""
         n, xi = np.divmod(t, self.tau)
         waves = self._integrand(side, n) + self._integrand(side.opposite, n - 1)
         velocity = waves * self._phases(xi).T
@@ -227,8 +230,8 @@ class Remainder:
             Quantity.VELOCITY: np.ones_like(s),
             Quantity.STRAIN: -side.outward * s / self.z,
         }
-        table = exp_space(s, x)
-        return np.array([real_product(velocity * factors[name], table) for name in quantities])
+        rows = np.vstack([velocity * factors[name] for name in quantities])
+        return lambda x: real_product(rows, exp_space(s, x)).reshape(len(quantities), len(t), -1)
 
     def displacement(self, x: Array, t: Array) -> Array:
         """Return u [time, point] at the distances x from the left side of the elastic layer."""
