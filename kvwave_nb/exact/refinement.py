@@ -159,10 +159,12 @@ def refine(
             if not active.any():
                 continue
             try:
-                if np.max(level.cost(t[active])) > _MAX_CHEAP_COST:
-                    active &= best.errors > rtol
                 costs = np.zeros(len(t))
                 costs[active] = level.cost(t[active])
+                is_met = active & (best.errors <= rtol)
+                if is_met.any() and costs.max() > _MAX_CHEAP_COST:
+                    active &= ~is_met
+                    costs[active] = level.cost(t[active])
                 is_too_costly = active & (costs >= work.left)
                 if is_too_costly.any():
                     # The number of times is the cause if it accounts for most of the cost.

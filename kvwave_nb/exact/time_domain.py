@@ -167,7 +167,6 @@ def _latest_reachable_time(problem: Problem, t: Array, errors: Array, rtol: floa
     first = _FIRST_TRIAL_TIME * min(failure, Rod.of(problem).travel_time)
     trials = np.geomspace(first, failure, _TRIAL_TIMES, endpoint=False)
     trials = np.array([float(f"{time:.2g}") for time in trials])
-    reached = trials[
-        solution.energy(trials, rtol, quick=True, work=Work(_TRIAL_COST)).errors <= rtol
-    ]
+    energy = solution.energy(trials, rtol, quick=True, work=Work(_TRIAL_COST))
+    reached = trials[energy.errors <= rtol]
     return float(np.append(t[t < failure], reached).max(initial=0))

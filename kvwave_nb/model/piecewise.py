@@ -274,8 +274,7 @@ def quadrature(edges: Array, parts: Sequence[PiecewiseChebyshev], order: int = 1
     The panels lie between the union of `edges` and the edges of the parts, from ``edges[0]`` to
     ``edges[-1]``. Both arrays have shape (panels, order).
     """
-    inner = [part.edges.clip(edges[0], edges[-1]) for part in parts]
-    cuts = np.unique(np.concatenate([edges, *inner]))
+    cuts = _panel_edges(edges, parts)
     half_width = np.diff(cuts)[:, None] / 2
     nodes, weights = _gauss_legendre(order)
     return Quadrature(cuts[:-1, None] + half_width * (1 + nodes), half_width * weights)
@@ -287,9 +286,15 @@ def batched_quadrature(edges: Array, parts: Sequence[PiecewiseChebyshev]) -> Ite
     A full batch of panels that are far narrower than any nonlinear piece gets two nodes on each,
     which integrate a product of three linear pieces exactly.
     """
-    cuts = np.unique(np.concatenate([edges, *(part.edges.clip(*edges[[0, -1]]) for part in parts)]))
+    cuts = _panel_edges(edges, parts)
     scale = min((part.widths.min() for part in parts if part.series.shape[1] > 2), default=np.inf)
     for start in range(0, len(cuts) - 1, _MANY_PIECES):
         batch = cuts[start : start + _MANY_PIECES + 1]
         is_narrow = len(batch) > _MANY_PIECES and np.diff(batch).max() < _NARROW_PANEL * scale
         yield quadrature(batch, [], 2) if is_narrow else quadrature(batch, [])
+
+
+def _panel_edges(edges: Array, parts: Sequence[PiecewiseChebyshev]) -> Array:
+    """Return the union of `edges` and those edges of the parts that lie within their range."""
+    inner = [part.edges.clip(edges[0], edges[-1]) for part in parts]
+    return np.unique(np.concatenate([edges, *inner]))

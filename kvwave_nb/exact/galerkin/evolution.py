@@ -34,6 +34,8 @@ from .unresolved import LEVEL_RATIO, EnergyBalance, correction, error_and_bound
 #: The approximate number of basis functions that each level uses to resolve waves.
 SIZES = tuple(round(29 * LEVEL_RATIO**level) for level in range(13))
 MAX_BASIS_FUNCTIONS = 12_000
+#: The first level that gives an estimate. It pays for the coarser meshes too.
+_FIRST_ESTIMATE = 3
 #: A level skips the times that need a larger `radau.cost`: some seconds, or one if quick.
 _MAX_COST, _MAX_QUICK_COST = 2.5e7, 5e6
 #: The nanoseconds in one unit of `radau.cost`.
@@ -176,10 +178,11 @@ class Galerkin:
 
     def _levels(self, estimate: Callable[[int, Array], Estimate], max_cost: float) -> Levels:
         def cost(level: int, t: Array) -> Array:
-            meshes = range(level + 1) if level == 3 else [level]  # The first pays for all four.
+            meshes = range(level + 1) if level == _FIRST_ESTIMATE else [level]
             return np.asarray(np.sum([self.level(n).cost(t, max_cost) for n in meshes], axis=0))
 
-        return [Level(partial(estimate, n), partial(cost, n)) for n in range(3, len(SIZES))]
+        numbers = range(_FIRST_ESTIMATE, len(SIZES))
+        return [Level(partial(estimate, n), partial(cost, n)) for n in numbers]
 
 
 def _truncation_error(values: Array) -> Array:

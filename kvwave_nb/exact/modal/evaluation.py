@@ -67,7 +67,7 @@ def exp_space(s: Array, x: Array, cutoff: float = -2 * OPAQUE_NEPERS) -> Array:
 
 
 class Points(NamedTuple):
-    """The points starts[i] + offsets[j], in the order of i and then of j. None is negative."""
+    """The non-negative points starts[i] + offsets[j], in the order of i and then of j."""
 
     offsets: Array
     starts: Array = np.zeros(1)
